@@ -1,0 +1,1 @@
+"""What every problem and result is made of."""

@@ -1,0 +1,1 @@
+"""Instance generators, the study runner and performance profiles."""

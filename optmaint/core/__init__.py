@@ -1,0 +1,1 @@
+"""Numerics shared by every problem: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""From failure records to lifetime and intensity models."""

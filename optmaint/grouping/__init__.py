@@ -1,0 +1,1 @@
+"""Standing rules for maintaining several units together."""

@@ -1,0 +1,1 @@
+"""Delay-time models: when to inspect, and what the logs say."""

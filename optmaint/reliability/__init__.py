@@ -1,0 +1,1 @@
+"""Reliability and availability of a unit or a system over time."""

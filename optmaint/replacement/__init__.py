@@ -1,0 +1,1 @@
+"""Replacement and service policies for one unit."""

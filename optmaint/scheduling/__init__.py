@@ -1,0 +1,1 @@
+"""Which component is maintained when, over a finite horizon."""

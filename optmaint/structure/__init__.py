@@ -1,0 +1,1 @@
+"""System structure: which sets of components take the system down."""
