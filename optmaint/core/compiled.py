@@ -1,0 +1,69 @@
+"""Compiled kernels. Importing this imports numba, so do it only where a kernel is about to run."""
+
+import getpass
+import os
+import stat
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+
+from optmaint.options import SolveOptions
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, keep the machine code on disk, and release the GIL while running.
+
+    numba caches beside the source, or in the user's cache folder if the install is read-only. Without either, a
+    private temporary folder serves. A cached kernel is renewed only when its own file changes, so it should call
+    kernels of that file alone.
+    """
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    try:
+        compiled.enable_caching()
+    except RuntimeError:
+        with suppress(OSError, RuntimeError, KeyError):
+            numba.config.CACHE_DIR = _private_folder()  # type: ignore[attr-defined]
+            compiled.enable_caching()
+    return compiled
+
+
+def _private_folder() -> str:
+    owner = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
+    folder = Path(tempfile.gettempdir(), f"optmaint-cache-{owner}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    details = folder.lstat()
+    # Cached code is run, so nobody else may have been able to write it.
+    if isinstance(owner, int) and (details.st_uid != owner or details.st_mode & (stat.S_IRWXG | stat.S_IRWXO)):
+        raise PermissionError(folder)
+    return str(folder)
+
+
+class _CompileWatcher(event.Listener):
+    def __init__(self, options: SolveOptions) -> None:
+        self.options, self.depth, self.began, self.announced = options, 0, 0.0, False
+
+    def on_start(self, _: Any) -> None:
+        if not self.announced:
+            self.announced = True
+            self.options.report("compiling the search; this happens once and is not charged to the time limit")
+        if self.depth == 0:
+            self.began = time.monotonic()
+        self.depth += 1
+
+    def on_end(self, _: Any) -> None:
+        self.depth -= 1
+        if self.depth == 0:
+            self.options.started += time.monotonic() - self.began
+
+
+@contextmanager
+def compiling_off_the_clock(options: SolveOptions) -> Iterator[None]:
+    """Announce any compilation within the block, and give its time back to the solve."""
+    with event.install_listener("numba:compile", _CompileWatcher(options)):
+        yield

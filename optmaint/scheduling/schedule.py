@@ -1,0 +1,198 @@
+"""Which component is maintained when, over a finite horizon (Gertsbakh 2000, 4.2 and 4.4, with minimal cuts).
+
+Tasks happen at the instants 0, step, ..., horizon - step, and each makes its component new. The objective is the sum of
+preventive, set-up, outage and expected failure cost, plus a charge for the life used up at the horizon.
+"""
+
+import os
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from optmaint.base.data import Data
+from optmaint.base.fields import Name, NonNegative, NonNegativeOrNever, Positive, Seed, UniqueNames
+from optmaint.base.problem import Problem
+from optmaint.core.dates import TimeUnit
+from optmaint.errors import InputError, brief, suggest
+from optmaint.options import SolveOptions
+from optmaint.scheduling.plant import Plant
+from optmaint.scheduling.register import Component, Group
+from optmaint.scheduling.result import ScheduleResult
+from optmaint.scheduling.rules import Rules
+from optmaint.scheduling.timeline import Day, Instant, Timeline
+from optmaint.structure.system import StructureField
+from optmaint.tables.fields import RowsOf
+
+MAX_COMPONENTS = 50_000
+MAX_PERIODS = 2_000
+MAX_CELLS = 5_000_000
+MAX_WINDOWS = 10_000
+
+
+class TaskRow(Data):
+    """One task of a plan that is given."""
+
+    component: Name
+    """Its name in the register."""
+    time: Instant | None = None
+    """A multiple of `step`, or a date."""
+    date: Day | None = None
+    """In place of `time`; with both, they must agree."""
+
+    @model_validator(mode="after")
+    def _has_an_instant(self) -> Self:
+        if self.time is None and self.date is None:
+            raise InputError("a task needs a time or a date: add one")
+        return self
+
+
+class Budget(Data):
+    """A limit on spending within a window."""
+
+    start: Instant | None = None
+    """Absent: from the start."""
+    end: Instant | None = None
+    """Absent: to the horizon."""
+    limit: NonNegative
+    """On undiscounted preventive plus set-up cost."""
+
+
+def _as_pair(window: Any) -> Any:
+    if isinstance(window, Mapping) and set(window) == {"start", "end"}:
+        return window["start"], window["end"]
+    if not isinstance(window, list | tuple) or len(window) != 2:
+        raise InputError(f"{brief(window)} is not a window: write a list of pairs, such as [[2, 4], [10, 11]]")
+    return window
+
+
+def _tasks_of_result(given: Any) -> Any:
+    """A result, or its stored form, stands for its tasks."""
+    if isinstance(given, str | os.PathLike) and os.fspath(given).lower().endswith(".json"):
+        from optmaint.tables.documents import read_document
+
+        given = read_document(given)
+    if isinstance(given, ScheduleResult):
+        given = given.to_dict()
+    if isinstance(given, Mapping) and "problem" in given:
+        if given["problem"] != "schedule" or not isinstance(given.get("tasks"), list):
+            raise InputError("this holds no plan: give the result.json of a schedule that had an answer")
+        return given["tasks"]
+    return given
+
+
+Windows = Annotated[
+    tuple[Annotated[tuple[Instant, Instant], BeforeValidator(_as_pair)], ...], Field(max_length=MAX_WINDOWS)
+]
+Tasks = Annotated[tuple[TaskRow, ...], RowsOf(TaskRow), BeforeValidator(_tasks_of_result)]
+
+
+class Schedule(Problem[ScheduleResult]):
+    """Which component is maintained when?"""
+
+    horizon: Instant
+    """The length of the plan, a whole number of steps; or the date on which it ends."""
+    step: Positive = 1.0
+    """The time between the instants at which tasks can happen."""
+    components: Annotated[tuple[Component, ...], RowsOf(Component), UniqueNames]
+    """The register."""
+    setup_cost: NonNegative = 0.0
+    """Paid once at every instant with any task: a *stop*."""
+    groups: Annotated[tuple[Group, ...], RowsOf(Group), UniqueNames] = ()
+    """Nested set-ups. A group that is not listed costs nothing."""
+    structure: StructureField | None = None
+    """Which components take the system down together; those it does not name never do."""
+    outage_cost: NonNegative = 0.0
+    """Paid once at every instant whose tasks take the system down."""
+    failure_outage_cost: NonNegative = 0.0
+    """Added to the `failure_cost` of each component that takes the system down alone."""
+    shutdowns: Windows = ()
+    """Windows in which the system is down anyway, so that outages are free and allowed."""
+    allow_outages: bool = True
+    """False forbids taking the system down outside `shutdowns`."""
+    blackouts: Windows = ()
+    """Windows with no tasks."""
+    crew_hours: NonNegativeOrNever | tuple[NonNegativeOrNever, ...] | None = None
+    """The most `work_hours` at one instant: a number, or one per instant."""
+    budgets: Annotated[tuple[Budget, ...], RowsOf(Budget), Field(max_length=MAX_WINDOWS)] = ()
+    """Limits on spending."""
+    discount_rate: NonNegative = 0.0
+    """Costs at t, and the failures of the period from t, count exp(-rate t)."""
+    after_horizon: Literal["continue", "retire"] = "continue"
+    """`continue` charges each component for the life it has used at the horizon; under `retire` nothing later counts."""
+    start: Day | None = None
+    """The date of time 0. With it, results gain dates and any instant may be given as a date."""
+    time_unit: TimeUnit | None = None
+    """`hour`, `day`, `week`, `month` or `year`."""
+    usage_rate: NonNegative = 1.0
+    """For components without one of their own."""
+    tasks: Tasks | None = None
+    """A plan to price instead of optimising."""
+    fixed_tasks: Tasks = ()
+    """Tasks that must be in the plan."""
+    forbidden_tasks: Tasks = ()
+    """Tasks that must not."""
+    previous: Tasks | None = None
+    """The last plan, as tasks or a result: the search starts from it, and the result lists what moved."""
+    freeze_until: Instant | None = None
+    """Before this instant, the tasks are exactly those of `previous`, with the pins applied."""
+    method: Literal["decomposition", "milp"] | None = None
+    """Absent: `milp` for the very smallest instances or another solver, otherwise `decomposition`."""
+    seed: Seed = 0
+    """Of the search and the simulation."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not 1 <= len(self.components) <= MAX_COMPONENTS:
+            raise InputError(f"components has {len(self.components):,} rows: give from 1 to {MAX_COMPONENTS:,}")
+        timeline = self._timeline()
+        if len(self.components) * timeline.count > MAX_CELLS:
+            raise InputError(
+                f"{len(self.components):,} components x {timeline.count:,} periods is more than {MAX_CELLS:,}: "
+                "use a longer step, or plan parts of the plant apart"
+            )
+        if self.discount_rate * timeline.times[-1] > 200:
+            raise InputError(f"discount_rate is {self.discount_rate:g} per unit of time: give a fraction, such as 0.04")
+        self._check_structure()
+        Rules.of(self, timeline)
+        return self
+
+    def _check_structure(self) -> None:
+        if self.structure is None:
+            return
+        if self.structure.has_standby:
+            raise InputError("structure: standby has no meaning in a schedule: write it as parallel")
+        names = dict.fromkeys(component.name for component in self.components)
+        for name in self.structure.names:
+            if name not in names:
+                raise InputError(f"structure: {brief(name)} is not in components; {suggest(name, names)}")
+
+    def _timeline(self) -> Timeline:
+        if self.start is not None and self.time_unit is None:
+            raise InputError("start needs time_unit: add hour, day, week, month or year")
+        unbounded = Timeline(self.step, MAX_PERIODS + 1, self.start, self.time_unit)
+        steps = unbounded.time_of(self.horizon) / self.step
+        if not isinstance(self.horizon, float) and abs(steps - round(steps)) > 1e-6:
+            # The last day of the plan, as against the first day after it.
+            steps = unbounded.first_after(self.horizon)
+        if steps > MAX_PERIODS + 0.5:
+            raise InputError(f"the horizon is more than {MAX_PERIODS:,} steps: use a longer step")
+        if steps < 0.5 or abs(steps - round(steps)) > 1e-6:
+            raise InputError(f"horizon is {steps:.8g} steps of {self.step:g}: make it a whole number, at least 1")
+        timeline = Timeline(self.step, round(steps), self.start, self.time_unit)
+        timeline.label(timeline.count)  # Refuses a horizon that runs off the calendar.
+        return timeline
+
+    def to_pyomo(self) -> Any:
+        """The program as a Pyomo model, to extend and hand back to `solve(model=...)`.
+
+        `task[component, k]`, `stop[k]`, `setup[group, k]` and `outage[k]` are binary, for the instants k = 0, 1, ...
+        """
+        from optmaint.scheduling.milp import build_model
+
+        return build_model(Plant.of(self))
+
+    def _solve(self, options: SolveOptions) -> ScheduleResult:
+        from optmaint.scheduling.solving import solve_schedule
+
+        return solve_schedule(self, options)
