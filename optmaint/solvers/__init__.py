@@ -1,1 +1,1 @@
-"""The one door to Pyomo and HiGHS."""
+"""The one door to Pyomo, HiGHS and the other solvers."""

@@ -1,66 +1,135 @@
-"""Any other solver that Pyomo can drive."""
+"""Any other solver that Pyomo can drive. It runs in the caller's thread, as Pyomo's output capture needs."""
 
-import logging
+import contextlib
+import io
 import math
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import LinearExpression, MonomialTermExpression
-
 from optmaint.core.arrays import Array
-from optmaint.errors import InputError, brief
-from optmaint.options import SolveOptions
-from optmaint.solvers.program import Outcome, Program
+from optmaint.errors import SolveError, brief, warn
+from optmaint.options import DEFAULT_GAP, SolveOptions
+from optmaint.solvers.compiling import pyomo_silenced
+from optmaint.solvers.program import INFEASIBLE_OR_UNBOUNDED, INTERRUPTED, TIME_LIMIT, Outcome, Program
+from optmaint.solvers.watching import Watcher
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
-# Each solver's own words for the time limit and the relative gap.
-_OPTION_NAMES = {"cbc": ("sec", "ratio"), "glpk": ("tmlim", "mipgap")}
+# Each maker's words for the time limit, the relative gap, the seed and the threads.
+_OPTION_NAMES = {
+    "gurobi": ("TimeLimit", "MIPGap", "Seed", "Threads"),
+    "cplex": ("timelimit", "mip_tolerances_mipgap", "randomseed", "threads"),
+    "xpress": ("timelimit", "miprelstop", "randomseed", "threads"),
+    "scip": ("limits/time", "limits/gap", "randomization/randomseedshift"),
+    "highs": ("time_limit", "mip_rel_gap", "random_seed"),
+    "cbc": ("seconds", "ratioGap"),
+}
+_REFUSE_UNKNOWN_OPTIONS = ("gurobi", "cplex", "xpress", "scip")
+_WORTH_LISTING = ("gurobi", "cplex", "cplex_direct", "xpress", "mosek")
+_REASONS = {
+    "maxTimeLimit": TIME_LIMIT,
+    "userInterrupt": INTERRUPTED,
+    "infeasibleOrUnbounded": INFEASIBLE_OR_UNBOUNDED,
+    "unbounded": INFEASIBLE_OR_UNBOUNDED,
+}
 
 
-def check_solver(name: str | None) -> None:
-    logging.getLogger("pyomo").setLevel(logging.ERROR)
-    if name not in (None, "highs") and not pyo.SolverFactory(name).available(exception_flag=False):
-        raise InputError(f"the solver {brief(name)} was not found")
+def is_available(name: str) -> bool:
+    # Pyomo's interfaces fail in many ways when their solver is missing.
+    with pyomo_silenced(), contextlib.suppress(Exception):
+        return name in pyo.SolverFactory and bool(pyo.SolverFactory(name).available(exception_flag=False))
+    return False
 
 
-def _anonymous_model(program: Program) -> Any:
+def available() -> list[str]:
+    return [name for name in _WORTH_LISTING if is_available(name)]
+
+
+def version(name: str) -> str:
+    with pyomo_silenced(), contextlib.suppress(Exception):
+        return f"{name} {'.'.join(map(str, pyo.SolverFactory(name).version()))}"
+    return ""
+
+
+def _anonymous_model(program: Program, start: Array | None) -> Any:
     model = pyo.ConcreteModel()
+    lower, upper = program.lower.tolist(), program.upper.tolist()
     model.x = pyo.Var(
         range(len(program.cost)),
         domain=lambda _, j: pyo.Integers if program.integer[j] else pyo.Reals,
-        bounds=lambda _, j: (program.lower[j], program.upper[j]),
+        bounds=lambda _, j: (lower[j], upper[j]),
     )
     x = list(model.x.values())
+    for variable, value in zip(x, () if start is None else start.tolist(), strict=False):
+        variable.set_value(value, skip_validation=True)
 
     def total(columns: Array, weights: Array) -> Any:
-        return LinearExpression(
-            [MonomialTermExpression((w, x[j])) for j, w in zip(columns, weights.tolist(), strict=True)]
-        )
+        terms = zip(columns.tolist(), weights.tolist(), strict=True)
+        return LinearExpression([MonomialTermExpression((weight, x[j])) for j, weight in terms])
 
     model.cost = pyo.Objective(expr=total(np.arange(len(x)), program.cost) + program.offset)
     model.rows = pyo.ConstraintList()
     matrix = program.matrix
-    for row, (low, high) in enumerate(zip(program.row_lower, program.row_upper, strict=True)):
+    for row, (low, high) in enumerate(zip(program.row_lower.tolist(), program.row_upper.tolist(), strict=True)):
         span = slice(matrix.indptr[row], matrix.indptr[row + 1])
-        body = total(matrix.indices[span], matrix.data[span])
-        model.rows.add(body == low if low == high else (low, body, high))
+        if span.start < span.stop and (low, high) != (-math.inf, math.inf):
+            body = total(matrix.indices[span], matrix.data[span])
+            model.rows.add(body == low if low == high else (low, body, high))
     return model
 
 
-def run_other(program: Program, options: SolveOptions, start: Array | None) -> Outcome:
-    model, solver = _anonymous_model(program), pyo.SolverFactory(options.solver)
-    limits = dict(
-        zip(_OPTION_NAMES.get(str(options.solver), ()), (math.ceil(options.remaining), options.gap), strict=False)
-    )
-    answer = solver.solve(model, options=limits | dict(options.solver_options), load_solutions=False)
-    reason = str(answer.solver.termination_condition)
-    if reason == "infeasible" or not len(answer.solution):
+def _arguments(solver: Any, maker: str | None, options: SolveOptions, has_start: bool) -> dict[str, Any]:
+    seconds = min(max(options.remaining, 0.01), 1e9)
+    settings = (seconds, options.gap, options.seed % 2_000_000_000, options.thread_count)
+    own = dict(zip(_OPTION_NAMES.get(maker or "", ()), settings, strict=False))
+    arguments = {"options": own | dict(options.solver_options), "load_solutions": False}
+    if maker is None:
+        arguments["timelimit"] = math.ceil(seconds)
+        warn(f"{options.solver} runs with its own gap, threads and seed: set them as solver options")
+    if options.solver_options and maker not in _REFUSE_UNKNOWN_OPTIONS:
+        warn(f"{options.solver} may ignore a misspelt option: check {', '.join(map(str, options.solver_options))}")
+    if has_start and getattr(solver, "warm_start_capable", bool)():
+        arguments["warmstart"] = True
+    return arguments
+
+
+def _outcome(answer: Any, model: Any, program: Program, gap: float) -> Outcome:
+    ended = str(answer.solver.termination_condition)
+    reason = _REASONS.get(ended, ended)
+    if reason in ("infeasible", INFEASIBLE_OR_UNBOUNDED):
         return Outcome("infeasible" if reason == "infeasible" else "unknown", reason)
-    model.solutions.load_from(answer)
-    values = np.array([variable.value or 0.0 for variable in model.x.values()])
+    said = answer.problem.lower_bound
+    bound = float(said) if isinstance(said, Real) and abs(float(said)) < 1e19 and program.integer.any() else None
+    if not len(answer.solution) or not len(answer.solution[0].variable):
+        return Outcome("unknown", reason, bound=bound)
+    # Pyomo refuses to load from a solver that stopped early. The values are checked by the door.
+    answer.solver.status = pyo.SolverStatus.ok
+    model.solutions.load_from(answer, default_variable_value=0.0)
+    values = np.array([variable.value for variable in model.x.values()], dtype=float)
+    values = np.where(np.isnan(values), np.clip(0, program.lower, program.upper), values)
     objective = program.objective(values)
-    if reason == "optimal":
-        return Outcome(
-            "optimal", reason, objective, objective - options.gap * abs(objective) * program.integer.any(), values
-        )
-    return Outcome("feasible", reason, objective, None, values)
+    if ended not in ("optimal", "globallyOptimal"):
+        return Outcome("feasible", reason, objective, bound, values)
+    if bound is None:
+        bound = objective - (gap * abs(objective) if program.integer.any() else 0)
+    return Outcome("optimal", "optimal", objective, bound, values)
+
+
+def run(program: Program, options: SolveOptions, start: Array | None, watch: Watcher) -> Outcome:
+    name = str(options.solver)
+    maker = next((maker for maker in _OPTION_NAMES if maker in name.split("_")), None)
+    try:
+        with pyomo_silenced(), contextlib.redirect_stdout(io.StringIO()):
+            model, solver = _anonymous_model(program, start), pyo.SolverFactory(name)
+            if isinstance(solver, PersistentSolver):
+                solver.set_instance(model)
+            answer = solver.solve(model, **_arguments(solver, maker, options, start is not None))
+            return _outcome(answer, model, program, options.gap if maker else DEFAULT_GAP)
+    except KeyboardInterrupt:
+        return Outcome("unknown", INTERRUPTED)
+    except MemoryError:
+        raise
+    except Exception as error:  # Every maker has exceptions of its own.
+        raise SolveError(f"{name} failed: {brief(str(error), 300)}; check its options and its licence") from None
