@@ -4,50 +4,39 @@
     records: Annotated[Columns, ColumnsOf(Record)]                      # arrays, for tables that may be very long
 
 Either takes a list of rows, a table of columns, a DataFrame, or a path. The row class says which columns exist; with
-`extra="allow"` further columns are kept, and with `extra="ignore"` they are dropped without a word.
+`extra="allow"` further columns are kept, and with `extra="ignore"` they are dropped without a word. Its optional
+`column_aliases` maps a key to the other headers that mean it.
 """
 
-import os
-from collections.abc import Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from pydantic import BaseModel, TypeAdapter
+from pydantic import BaseModel
 from pydantic_core import core_schema
 
-from optmaint.core.parsing import FAMILY_KEYS, INTENSITIES
-from optmaint.errors import InputError
-from optmaint.tables.columns import Columns, is_absent
-from optmaint.tables.kinds import Cell, cell_kind
-from optmaint.tables.sheets import read_sheet
+from optmaint.tables.arrays import read_columns
+from optmaint.tables.columns import Columns
+from optmaint.tables.context import current_reading
+from optmaint.tables.headers import ALIASES, normalise, squash
+from optmaint.tables.kinds import annotations
+from optmaint.tables.layout import layout_of
+from optmaint.tables.rows import flattened_rows, read_rows
+from optmaint.tables.sheets import as_sheet, find_table, is_path
+from optmaint.tables.table import Table
+
+# By these, and the aliases, a header row is told from a title when no row class is at hand.
+_USUAL_HEADERS = ("time", "date", "hours", "cycles", "event", "status", "type", "count", "entry", "state", "machine")
 
 
-def _number(cell: Any) -> Any:
-    try:
-        return float(cell)
-    except ValueError:
-        return cell
-
-
-def _as_rows(given: Any, row: type[BaseModel]) -> Any:
-    if isinstance(given, str | os.PathLike):
-        sheet = read_sheet(os.fspath(given))
-        given = dict(zip(sheet.headers, zip(*sheet.rows, strict=True), strict=True))
-    elif hasattr(given, "columns"):
-        given = {name: given[name].to_list() for name in given.columns}
-    if not isinstance(given, Mapping):
-        return given
-    kinds = {name: cell_kind(field) for name, field in row.model_fields.items()}
-    rows = []
-    for cells in zip(*given.values(), strict=True):
-        keys = {k: c for k, c in zip(given, cells, strict=True) if not is_absent(c) and c != ""}
-        keys = {k: _number(c) if isinstance(c, str) and kinds.get(k) != Cell.TEXT else c for k, c in keys.items()}
-        family = keys.pop("family", "weibull") if "lifetime" in kinds else None
-        if family and (law := {k: keys.pop(k) for k in FAMILY_KEYS[family] if k in keys}):
-            keys["intensity" if family in INTENSITIES else "lifetime"] = law | {"family": family}
-        rows.append(keys)
-    return rows
+def table_headers(given: Any, *rows: type[BaseModel], key: str = "") -> list[str]:
+    """A table's headers in snake_case, without reading its rows. The classes that it may have help to find them."""
+    if isinstance(given, Columns):
+        return [normalise(name) for name in given.names]
+    names = [*_USUAL_HEADERS, *ALIASES, *(alias for aliases in ALIASES.values() for alias in aliases)]
+    known = {*map(squash, [*names, *current_reading().columns.values()])}.union(*(layout_of(r).names for r in rows))
+    table = find_table(given, key, known) if is_path(given) else as_sheet(given, key, known)
+    return [normalise(header) for header in table.headers if header]
 
 
 def _table_schema(rows: dict[str, Any]) -> dict[str, Any]:
@@ -56,10 +45,25 @@ def _table_schema(rows: dict[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class RowsOf:
+    """In a file or a DataFrame, the values of a `name` column must differ."""
+
     row: type[BaseModel]
 
+    def read(self, given: Any, key: str = "") -> Any:
+        """Row objects, or inline rows for pydantic to validate."""
+        layout = layout_of(self.row)
+        if given is None:
+            return None
+        if isinstance(given, Columns | Iterator):
+            given = given.to_dict() if isinstance(given, Columns) else list(given)
+        if isinstance(given, list | tuple):
+            return flattened_rows(given, layout)
+        return read_rows(Table(given, key, layout))
+
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
-        return core_schema.no_info_before_validator_function(lambda given: _as_rows(given, self.row), handler(source))
+        return core_schema.with_info_before_validator_function(
+            lambda given, info: self.read(given, info.field_name or ""), handler(source)
+        )
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
         return _table_schema(handler(schema))
@@ -71,24 +75,26 @@ class ColumnsOf:
 
     row: type[BaseModel]
 
-    def read(self, given: Any) -> Columns:
+    def read(self, given: Any, key: str = "") -> Columns:
         if isinstance(given, Columns):
-            return given
-        rows = [dict(row) for row in TypeAdapter(list[self.row]).validate_python(_as_rows(given, self.row))]  # type: ignore
-        if not rows:
-            raise InputError("has no rows")
-        arrays = {}
-        for name in dict.fromkeys(key for row in rows for key in row):
-            cells = [row.get(name) for row in rows]
-            kind = cell_kind(self.row.model_fields[name]) if name in self.row.model_fields else Cell.NUMBER
-            numeric = kind == Cell.NUMBER and all(cell is None or isinstance(cell, int | float) for cell in cells)
-            dtype = float if numeric else bool if kind == Cell.FLAG and None not in cells else object
-            arrays[name] = np.array(cells, dtype=dtype)
-        return Columns(arrays)
+            if all(name in given for name in self.row.model_fields):
+                return given
+            given = {name: given[name] for name in given.names}
+        return read_columns(Table(list(given) if isinstance(given, Iterator) else given, key, layout_of(self.row)))
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
-        rows = core_schema.list_schema(handler.generate_schema(self.row))
-        return core_schema.no_info_plain_validator_function(self.read, json_schema_input_schema=rows)
+        optional = type(None) in getattr(source, "__args__", ())
+        return core_schema.with_info_plain_validator_function(
+            lambda given, info: None if optional and given is None else self.read(given, info.field_name or ""),
+            json_schema_input_schema=core_schema.list_schema(handler.generate_schema(self.row)),
+        )
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
         return _table_schema(handler(schema))
+
+
+def table_keys(model: type[BaseModel]) -> dict[str, type[BaseModel] | None]:
+    """The keys that take a table, each with its row class if it has just one. `history` may hold either of two."""
+    tables = {key: annotations(field) for key, field in model.model_fields.items()}
+    rows = {key: [part.row for part in parts if isinstance(part, RowsOf | ColumnsOf)] for key, parts in tables.items()}
+    return {key: next(iter(found), None) for key, found in rows.items() if found or key in ("history", "records")}

@@ -1,5 +1,6 @@
 """Validation failures in plain words."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -7,7 +8,8 @@ from pydantic import ValidationError
 
 from optmaint.errors import brief
 
-_MOST_LINES = 50
+_MOST_LINES = 100
+_STARTS_WITH_ROW = re.compile(r"\[\d+\][.:]")
 _CURES = {
     "float_type": "give a number",
     "finite_number": "give a finite number",
@@ -64,5 +66,8 @@ def explain(error: ValidationError) -> str:
     for detail in error.errors(include_url=False):
         path, text = key_path(detail["loc"]), fault(detail)
         separator = " " if detail["type"] == "missing" else ": "
-        lines += [f"{path}{separator}{line}" if path else line for line in text.splitlines()]
+        for line in text.splitlines():
+            # A line that starts with a row's index goes on from the path: records[3].time.
+            joint = "" if not path or _STARTS_WITH_ROW.match(line) else separator
+            lines.append(f"{path}{joint}{line}")
     return together(lines)

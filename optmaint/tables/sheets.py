@@ -1,35 +1,254 @@
-"""From a file to headers and rows of cells."""
+"""From whatever is given for a table to headers and columns of raw cells."""
 
-import csv
-import io
+import os
+import re
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum
+from itertools import islice, zip_longest
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from optmaint.errors import InputError
-from optmaint.limits import MAX_FILE_BYTES
+import numpy as np
+from pydantic import BaseModel
+
+from optmaint.errors import InputError, brief, suggest, warn
+from optmaint.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
+from optmaint.tables import delimited
 from optmaint.tables.context import current_reading
+from optmaint.tables.decoding import read_bytes, split_path
+from optmaint.tables.headers import HeaderRow, find_header, is_blank, is_filled, is_word, squash
+from optmaint.tables.messages import together
+from optmaint.tables.safe_text import TOTAL_LABEL, tidy
+
+if TYPE_CHECKING:
+    from optmaint.tables.xlsx import Workbook
+
+_BATCH_ROWS = 500
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|-|%|[$€£¥]|eur|usd|gbp|chf|h|hrs?|(hour|day|week|month|year|cycle)s?|km|text|date", re.IGNORECASE
+)
 
 
-@dataclass
+class Form(Enum):
+    CSV = "a CSV file"
+    XLSX = "a sheet of a workbook"
+    FRAME = "a DataFrame"
+    COLUMNS = "a table of columns"
+    ROWS = "a list of rows"
+
+
+@dataclass(frozen=True)
+class Places:
+    """Names a row as the user knows it: by its number in a file, or else by its index."""
+
+    origin: str = ""
+    numbers: Any = None
+
+    def number(self, row: int) -> int:
+        return row if self.numbers is None else int(self.numbers[row])
+
+    def __call__(self, row: int) -> str:
+        return f"{self.origin}, row {self.number(row)}" if self.origin else f"row {row}"
+
+
+@dataclass(frozen=True)
 class Sheet:
-    origin: str
+    form: Form
     headers: list[str]
-    rows: list[list[Any]]
-    row_numbers: list[int]
+    # Lists of cells, None or "" where empty, or arrays of numbers, NaN where empty.
+    columns: list[Any]
+    length: int
+    places: Places = Places()
+    # Whether a bare 1.200 is 1.2 when nothing says otherwise.
+    favours_point: bool = True
+
+    @property
+    def is_file(self) -> bool:
+        return self.form in (Form.CSV, Form.XLSX)
+
+    @property
+    def is_inline(self) -> bool:
+        return self.form in (Form.COLUMNS, Form.ROWS)
 
 
-def read_text(path: Path) -> str:
-    try:
-        if path.stat().st_size > MAX_FILE_BYTES:
-            raise InputError(f"{path} is larger than {MAX_FILE_BYTES // 10**6} MB: split it")
-        text = path.read_text(encoding="utf-8-sig")
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"{path} cannot be read: {error}") from None
-    current_reading().files.append(path)
-    return text
+@dataclass(frozen=True)
+class TableFile:
+    """A file's table with its header found and its rows not yet read."""
+
+    origin: str
+    header: HeaderRow
+    rows: Iterable[Sequence[Any]]
+    separator: str | None = None
+
+    @property
+    def headers(self) -> list[str]:
+        return [tidy(as_text(cell)) for cell in self.header.cells]
 
 
-def read_sheet(name: str | Path) -> Sheet:
-    lines = list(csv.reader(io.StringIO(read_text(current_reading().folder / name))))
-    return Sheet(str(name), lines[0], lines[1:], list(range(2, len(lines) + 1)))
+def is_path(given: Any) -> bool:
+    return isinstance(given, str | os.PathLike)
+
+
+def as_text(cell: Any) -> str:
+    """A workbook holds the tag 12 as the number 12.0."""
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e21 else str(cell)
+
+
+def as_sheet(given: Any, key: str, known: Container[str]) -> Sheet:
+    """`key` names the table in its instance; `known` holds the squashed names that its header may have."""
+    if is_path(given):
+        return _read_rows(find_table(given, key, known))
+    if isinstance(given, list | tuple):
+        return _from_rows(given)
+    if isinstance(given, Mapping):
+        return _from_columns(Form.COLUMNS, list(given.items()))
+    if isinstance(given, np.ndarray) and given.dtype.names:
+        return _from_columns(Form.FRAME, [(name, given[name]) for name in given.dtype.names])
+    if hasattr(given, "reset_index") and hasattr(given, "columns"):
+        levels = [name for name in given.index.names if name is not None and name not in given.columns]
+        return _from_columns(Form.FRAME, [*((n, given.index.get_level_values(n)) for n in levels), *given.items()])
+    if hasattr(given, "columns"):
+        return _from_columns(Form.FRAME, [(name, given[name]) for name in given.columns])
+    raise InputError(f"{brief(given)} is not a table: give a list of rows, or the path of a CSV or XLSX file")
+
+
+def _check_size(what: str, rows: int, columns: int) -> None:
+    sizes = (("rows", rows, MAX_ROWS), ("columns", columns, MAX_COLUMNS), ("cells", rows * columns, MAX_CELLS))
+    for unit, size, limit in sizes:
+        if size > limit:
+            raise InputError(f"{what} has more than the limit of {limit:,} {unit}: make it smaller")
+
+
+def _from_rows(given: Sequence[Any]) -> Sheet:
+    _check_size("the table", len(given), 0)
+    rows = [row if type(row) is dict else _as_keys(index, row) for index, row in enumerate(given)]
+    keys = list({key: None for row in rows for key in row})
+    _check_size("the table", len(rows), len(keys))
+    return Sheet(Form.ROWS, [str(key) for key in keys], [[row.get(key) for row in rows] for key in keys], len(rows))
+
+
+def _as_keys(index: int, row: Any) -> dict[Any, Any]:
+    if not isinstance(row, Mapping | BaseModel):
+        raise InputError(f"[{index}]: {brief(row)} is not a row: give a table of keys")
+    return dict(row)
+
+
+def _from_columns(form: Form, named: list[tuple[Any, Any]]) -> Sheet:
+    for name, column in named:
+        if not isinstance(column, list | tuple | range) and getattr(column, "ndim", hasattr(column, "to_numpy")) != 1:
+            raise InputError(f"{brief(name)} is not a column: give a list of rows, or a list for each column")
+        if len(column) != len(named[0][1]):
+            raise InputError(f"the columns {brief(named[0][0])} and {brief(name)} differ in length: make them equal")
+    length = len(named[0][1]) if named else 0
+    _check_size("the table", length, len(named))
+    return Sheet(form, [str(name) for name, _ in named], [_cells_of(column) for _, column in named], length)
+
+
+def _cells_of(column: Any) -> Any:
+    """An array of numbers as it is; anything else as a list, with None for each mark of a missing value."""
+    if not isinstance(column, list | tuple | range):
+        array = np.asarray(column)
+        missing = column.isna() if hasattr(column, "isna") else np.ma.getmask(column)
+        if array.dtype.kind in "fiub":
+            return np.where(missing, np.nan, array) if np.any(missing) else array
+        array = array.astype("datetime64[us]") if array.dtype.kind == "M" else array
+        array = array.astype(str) if array.dtype.kind in "mS" else array
+        column = np.where(missing, None, array.astype(object)).tolist()
+    return [None if isinstance(cell, float) and cell != cell else cell for cell in column]
+
+
+def open_file(path: Path) -> "str | Workbook":
+    """A workbook or text, by content: an export's extension often lies."""
+    opened = current_reading().opened
+    if path not in opened:
+        content = read_bytes(path)
+        if content.startswith(_OLD_EXCEL):
+            raise InputError(f"{path} is an old .xls workbook, or has a password: save it as a plain .xlsx or as CSV")
+        if content.startswith(b"PK\x03\x04"):
+            from optmaint.tables.xlsx import Workbook
+
+            opened[path] = Workbook(content, str(path))
+        else:
+            opened[path] = delimited.table_text(content, str(path))
+    return opened[path]
+
+
+def find_table(given: str | os.PathLike[str], key: str, known: Container[str]) -> TableFile:
+    path, sheet = split_path(given)
+    content = open_file(path)
+    if isinstance(content, str):
+        if sheet is not None:
+            raise InputError(f"{path} is not a workbook and has no sheets: leave out #{sheet}")
+        headers = {
+            sign: find_header(delimited.head_rows(content, sign), known) for sign in delimited.separators(content)
+        }
+        sign = max(headers, key=lambda candidate: headers[candidate].likelihood)
+        table = TableFile(str(path), headers[sign], delimited.all_rows(content, sign, str(path)), sign)
+    else:
+        name = _choose_sheet(content, sheet or current_reading().sheet, key, known)
+        table = TableFile(f"{path}, sheet {name}", find_header(content.rows(name), known), content.rows(name))
+    if not table.header.number:
+        raise InputError(f"{table.origin} is empty: give a row of headers, and the rows below it")
+    _check_size(table.origin, 0, len(table.header.cells))
+    return table
+
+
+def _choose_sheet(book: "Workbook", asked: str | None, key: str, known: Container[str]) -> str:
+    if asked in book.names:
+        return str(asked)
+    for name in book.names:
+        if squash(name) == squash(asked or key) != "":
+            return name
+    if asked:
+        raise InputError(f"{book.origin} has no sheet {brief(asked)}; {suggest(asked, book.names)}")
+    headers = {name: find_header(book.rows(name), known) for name in book.visible}
+    filled = [name for name, header in headers.items() if header.number]
+    if not filled:
+        raise InputError(f"{book.origin} is empty: give a row of headers, and the rows below it")
+    # A cover or a sheet of notes is no rival, but two tables are never chosen between.
+    tables = [name for name in filled if headers[name].known > 1] or [n for n in filled if headers[n].known] or filled
+    if len(tables) > 1:
+        raise InputError(f"{book.origin} has the sheets {', '.join(tables[:20])}: choose one with --sheet NAME")
+    return tables[0]
+
+
+def _read_rows(table: TableFile) -> Sheet:
+    headers = table.headers
+    columns: list[list[Any]] = [[] for _ in headers]
+    numbers: list[int] = []
+    overfull: list[int] = []
+    rows = islice(enumerate(table.rows, 1), table.header.number, None)
+    # In small batches, so that millions of row lists never wait for the garbage collector.
+    while batch := list(islice(rows, _BATCH_ROWS)):
+        filled = [row for _, row in batch if is_filled(row)]
+        numbers += [number for number, row in batch if len(filled) == len(batch) or is_filled(row)]
+        _check_size(table.origin, len(numbers), len(headers))
+        if max(map(len, filled), default=0) > len(headers):
+            overfull += [number for number, row in batch if is_filled(row[len(headers) :])]
+        across = zip_longest(*filled, fillvalue="")
+        for column in columns:
+            column += next(across, None) or [""] * len(filled)
+    if overfull:
+        cure = f"has more cells than the header: put quotes around any cell that holds {table.separator!r}"
+        raise InputError(together(f"{table.origin}, row {number} {cure}" for number in overfull))
+    _drop_units_and_total(table.origin, columns, numbers)
+    form = Form.CSV if table.separator else Form.XLSX
+    favours_point = table.separator == "," or (form is Form.CSV and len(headers) == 1)
+    return Sheet(form, headers, columns, len(numbers), Places(table.origin, np.array(numbers)), favours_point)
+
+
+def _drop_units_and_total(origin: str, columns: list[list[Any]], numbers: list[int]) -> None:
+    def is_units(cells: list[Any]) -> bool:
+        return all(isinstance(cell, str) and _UNIT.fullmatch(cell.strip()) for cell in cells)
+
+    def is_total(cells: list[Any]) -> bool:
+        words = [cell.strip() for cell in cells if is_word(cell) and not re.search("[0-9]", cell)]
+        return len(words) == 1 and TOTAL_LABEL.fullmatch(words[0]) is not None
+
+    for place, test, what in ((0, is_units, "units"), (-1, is_total, "totals")):
+        if len(numbers) > 1 and test([column[place] for column in columns if not is_blank(column[place])]):
+            warn(f"{origin}, row {numbers.pop(place)} was skipped as a row of {what}")
+            for column in columns:
+                del column[place]
