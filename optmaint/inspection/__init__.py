@@ -1,1 +1,1 @@
-"""Delay-time models: when to inspect, and what the logs say."""
+"""Inspection and delay-time models: a defect appears, and becomes a failure a delay later unless it is caught."""
