@@ -11,8 +11,8 @@ from typing import Literal
 from optmaint.errors import InputError
 from optmaint.structure.diagram import Diagram, NodeTable
 
-MAX_LISTED_SETS = 200_000
-MAX_LISTED_NAMES = 5_000_000
+MAX_LISTED_SETS = 500_000
+MAX_LISTED_NAMES = 10_000_000
 _NO_SETS, _EMPTY_SET = 0, 1
 
 
