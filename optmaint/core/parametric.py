@@ -92,3 +92,15 @@ def stack(laws: Sequence[Distribution]) -> Iterator[tuple[Array, Distribution]]:
         else:
             columns = {name: floats([getattr(laws[row], name) for row in rows]) for name in kind.parameter_names}
             yield np.array(rows), kind.from_arrays(**{name: column[:, None] for name, column in columns.items()})
+
+
+def is_stacked(law: Distribution) -> bool:
+    return isinstance(law, Parametric) and np.ndim(getattr(law, law.parameter_names[0])) > 0
+
+
+def take(law: Any, rows: Array | int) -> Distribution:
+    """Some rows of a law made by `stack`, or one of them as an ordinary law. Any other law is every row's."""
+    if not is_stacked(law):
+        return law
+    columns = {name: getattr(law, name)[rows] for name in law.parameter_names}
+    return law.from_arrays(**{name: column if np.ndim(rows) else column.item() for name, column in columns.items()})

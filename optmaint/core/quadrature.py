@@ -44,3 +44,29 @@ def cumulative_integral(
         return np.zeros_like(points)
     totals = np.append(0.0, np.cumsum(panel_integrals(function, edges, order)))
     return totals[np.searchsorted(edges, points)]
+
+
+class RunningIntegral:
+    """The integral of `function` from the first of `edges`, for many calls. It is constant past the last edge.
+
+    `edges` is shaped (rows, m) and each row rises. `function` and the calls take times shaped (rows, any).
+    """
+
+    def __init__(self, function: Callable[[Array], Array], edges: Array) -> None:
+        self._function, self._edges = function, edges
+        totals = np.cumsum(self._between(edges[:, :-1], edges[:, 1:]), axis=1)
+        self._totals = np.pad(totals, ((0, 0), (1, 0)))
+
+    def _between(self, starts: Array, ends: Array) -> Array:
+        nodes, weights = unit_rule(16)
+        points = starts[..., None] + (ends - starts)[..., None] * nodes
+        return (ends - starts) * (self._function(points.reshape(len(points), -1)).reshape(points.shape) @ weights)
+
+    def __call__(self, times: Array) -> Array:
+        edges = self._edges
+        times = np.clip(times, edges[:, :1], edges[:, -1:])
+        if len(edges) == 1:
+            panel = np.searchsorted(edges[0], times, side="right") - 1
+        else:
+            panel = (edges[:, None, :] <= times[..., None]).sum(axis=2) - 1
+        return np.take_along_axis(self._totals, panel, 1) + self._between(np.take_along_axis(edges, panel, 1), times)

@@ -3,18 +3,18 @@
 Tolerances are all relative, so the answer does not depend on the unit of time or money.
 """
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from optmaint.core.arrays import Array, Values, floats
+from optmaint.core.arrays import SAME_INSTANT, Array, Values, floats
 from optmaint.core.distribution import Distribution
 
 # "Never" wins unless it is beaten by more than this, relatively.
 NEVER_MARGIN = 1e-9
 _ZOOM = np.linspace(0, 1, 9)
+_ROUNDING = 4e-15
 
 
 class Optimum(NamedTuple):
@@ -39,11 +39,13 @@ def minimise(
     at_zero: float | None = None,
     valleys: int = 4,
     rtol: float = 1e-9,
+    noise: float = _ROUNDING,
 ) -> Optimum:
     """The least of `objective`, which maps a 1-D array of points to their values, over the span of `grid`.
 
     Every grid point is a candidate as it stands, so put kinks and jumps in it. NaN and infinity mark points that are
     not allowed. `never` and `at_zero` are the limits at infinity and 0, where those are allowed; they win ties.
+    `noise` is the relative error of a value, for an objective that is less exact than a formula.
     """
     at, value = minimise_rows(
         lambda points: floats(objective(points[0]))[None],
@@ -51,12 +53,10 @@ def minimise(
         never=never,
         valleys=valleys,
         rtol=rtol,
+        noise=noise,
+        at_zero=at_zero,
     )
-    best = Optimum(float(at[0]), float(value[0]))
-    if at_zero is not None and math.isfinite(at_zero):
-        wins = beats(at_zero, best.value) if math.isinf(best.at) else not beats(best.value, at_zero)
-        return Optimum(0.0, at_zero) if wins else best
-    return best
+    return Optimum(float(at[0]), float(value[0]))
 
 
 def beats(value: Values, other: Values) -> Values:
@@ -65,7 +65,14 @@ def beats(value: Values, other: Values) -> Values:
 
 
 def minimise_rows(
-    objective: Callable[[Array], Array], grid: Array, *, never: Values = None, valleys: int = 4, rtol: float = 1e-9
+    objective: Callable[[Array], Array],
+    grid: Array,
+    *,
+    never: Values = None,
+    at_zero: Values = None,
+    valleys: int = 4,
+    rtol: float = 1e-9,
+    noise: float = _ROUNDING,
 ) -> tuple[Array, Array]:
     """`minimise` for many curves at once: `objective` maps points shaped (rows, m) to values of that shape.
 
@@ -78,8 +85,7 @@ def minimise_rows(
         return np.where(np.isnan(values), np.inf, values)
 
     scanned = evaluate(grid)
-    padded = np.pad(scanned, ((0, 0), (1, 1)), constant_values=np.inf)
-    floors = np.where((scanned < padded[:, :-2]) & (scanned <= padded[:, 2:]), scanned, np.inf)
+    floors = _valley_floors(scanned, noise)
     count = int(np.clip(np.isfinite(floors).sum(axis=1).max(), 1, valleys))
     chosen = np.argsort(floors, axis=1, kind="stable")[:, :count]
     at, value = np.take_along_axis(grid, chosen, 1), np.take_along_axis(scanned, chosen, 1)
@@ -91,12 +97,35 @@ def minimise_rows(
     at, value = _zoom(evaluate, low, high, at, value, rtol)
     best = value.argmin(axis=1)[:, None]
     at, value = np.take_along_axis(at, best, 1), np.take_along_axis(value, best, 1)
-    at, value = _polish(evaluate, at, value, grid[:, :1], grid[:, -1:])
-    if never is None:
-        return at, value
-    never = np.broadcast_to(floats(never).ravel(), at.shape)
-    finite_wins = beats(value, never)
-    return np.where(finite_wins, at, np.inf), np.where(finite_wins, value, never)
+    at, value = _polish(evaluate, at, value, grid[:, :1], grid[:, -1:], noise)
+    # The slack that makes near instants equal lets a search creep just past a jump on the grid.
+    nearest = np.abs(grid - at[:, None]).argmin(axis=1)[:, None]
+    point, there = np.take_along_axis(grid, nearest, 1)[:, 0], np.take_along_axis(scanned, nearest, 1)[:, 0]
+    crept = (np.abs(point - at) <= 4 * SAME_INSTANT * at) & (there <= value + 8 * SAME_INSTANT * np.abs(value))
+    return against_limits(np.where(crept, point, at), np.where(crept, there, value), never, at_zero)
+
+
+def against_limits(at: Array, value: Array, never: Values = None, at_zero: Values = None) -> tuple[Array, Array]:
+    """Each row's best of its finite optimum and its limits. A tie goes to "never", and then to 0."""
+    if never is not None:
+        never = floats(never).ravel()
+        finite_wins = beats(value, never)
+        at, value = np.where(finite_wins, at, np.inf), np.where(finite_wins, value, never)
+    if at_zero is not None:
+        at_zero = floats(at_zero).ravel()
+        zero_wins = np.isfinite(at_zero) & np.where(np.isinf(at), beats(at_zero, value), ~beats(value, at_zero))
+        at, value = np.where(zero_wins, 0.0, at), np.where(zero_wins, at_zero, value)
+    return at, value
+
+
+def _valley_floors(scanned: Array, noise: float) -> Array:
+    """The local minima, and infinity elsewhere. Ripples on a flat tail must not crowd out a true valley."""
+    padded = np.pad(scanned, ((0, 0), (1, 1)), constant_values=np.inf)
+    left, right = padded[:, :-2], padded[:, 2:]
+    with np.errstate(invalid="ignore"):
+        deep = np.maximum(left, right) > scanned + 100 * noise * np.abs(scanned)
+    deep[np.arange(len(scanned)), scanned.argmin(axis=1)] = True
+    return np.where((scanned < left) & (scanned <= right) & deep, scanned, np.inf)
 
 
 def _zoom(
@@ -118,7 +147,7 @@ def _zoom(
 
 
 def _polish(
-    evaluate: Callable[[Array], Array], at: Array, value: Array, first: Array, last: Array
+    evaluate: Callable[[Array], Array], at: Array, value: Array, first: Array, last: Array, noise: float
 ) -> tuple[Array, Array]:
     """One Newton step from wide differences: comparing values cannot place a smooth minimum better than 1e-8."""
     width = 3e-4 * at
@@ -129,5 +158,5 @@ def _polish(
         shift = (slope / (left + right - 2 * value[:, 0]))[:, None]
         moved = np.where(inside & (np.abs(shift) < 1), at - width * shift, at)
         moved_value = evaluate(moved)
-        accepted = moved_value <= value + 4e-15 * np.abs(value)
+        accepted = moved_value <= value + noise * np.abs(value)
     return np.where(accepted, moved, at)[:, 0], np.where(accepted, moved_value, value)[:, 0]
