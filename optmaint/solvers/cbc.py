@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
 from optmaint.core.arrays import Array
 from optmaint.errors import InputError, brief
 from optmaint.options import SolveOptions

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from optmaint.core.arrays import Array
-from optmaint.errors import InputError, brief
-from optmaint.solvers.program import Program
 from pyomo.common.errors import InfeasibleConstraintException, PyomoException
 from pyomo.common.log import LoggingIntercept
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
+
+from optmaint.core.arrays import Array
+from optmaint.errors import InputError, brief
+from optmaint.solvers.program import Program
 
 
 @dataclass(frozen=True)

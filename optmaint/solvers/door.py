@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+
 from optmaint.core.arrays import Array
 from optmaint.errors import SolveError, warn
 from optmaint.options import SolveOptions

@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from scipy import sparse
+
 from optmaint.core.arrays import Array
 from optmaint.solvers.program import Program
-from scipy import sparse
 
 _TERMS_PER_LINE = 3
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
 from optmaint.core.arrays import Array
 from optmaint.errors import InputError
 from optmaint.options import SolveOptions

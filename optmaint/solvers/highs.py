@@ -6,6 +6,7 @@ from typing import Any
 
 import highspy
 import numpy as np
+
 from optmaint.core.arrays import Array
 from optmaint.errors import InputError, SolveError, brief, suggest
 from optmaint.options import SolveOptions

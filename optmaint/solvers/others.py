@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
+
 from optmaint.core.arrays import Array
 from optmaint.errors import SolveError, brief, warn
 from optmaint.options import DEFAULT_GAP, SolveOptions
 from optmaint.solvers.compiling import pyomo_silenced
 from optmaint.solvers.program import INFEASIBLE_OR_UNBOUNDED, INTERRUPTED, TIME_LIMIT, Outcome, Program
 from optmaint.solvers.watching import Watcher
-from pyomo.core.expr import LinearExpression, MonomialTermExpression
-from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 # Each maker's words for the time limit, the relative gap, the seed and the threads.
 _OPTION_NAMES = {

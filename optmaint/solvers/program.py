@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from scipy import sparse
+
 from optmaint.core.arrays import Array
 from optmaint.errors import InputError
-from scipy import sparse
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
 # Reasons for stopping that callers act on. Any other reason is the solver's own word.

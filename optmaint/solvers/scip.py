@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyscipopt
+
 from optmaint.core.arrays import Array
 from optmaint.errors import InputError, SolveError, brief, suggest
 from optmaint.options import SolveOptions
