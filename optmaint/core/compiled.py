@@ -23,7 +23,21 @@ def kernel(function: Callable[..., Any]) -> Any:
     private temporary folder serves. A cached kernel is renewed only when its own file changes, so it should call
     kernels of that file alone.
     """
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    return _cached(numba.njit(nogil=True, error_model="numpy")(function))
+
+
+def lean_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that makes no arrays, and so need not count references to them: that would dominate a short call."""
+    return _cached(numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function))  # type: ignore[call-overload]
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """A part of lean kernels. Python cannot call it, which spares compiling a wrapper."""
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(nogil=True, error_model="numpy", **options)(function)  # type: ignore[call-overload]
+
+
+def _cached(compiled: Any) -> Any:
     try:
         compiled.enable_caching()
     except RuntimeError:

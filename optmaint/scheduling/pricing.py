@@ -45,9 +45,7 @@ class Bill:
 
 def price(plant: Plant, plan: Array) -> Bill:
     schedule, discount = plant.schedule, plant.discount[:-1]
-    preventive = np.array([component.preventive_cost for component in schedule.components]) @ plan
-    hours = np.array([component.work_hours for component in schedule.components]) @ plan
-    setup, down = _setups(plant, plan), _system_down(plant, plan)
+    preventive, setup, hours, down = _by_instant(plant, plan)
     outage = schedule.outage_cost * (down & ~plant.rules.shutdown)
     steps_old = _steps_since_task(plan)
     failures = _failures_by_period(plant, steps_old)
@@ -75,6 +73,17 @@ def price(plant: Plant, plan: Array) -> Bill:
         end_cost=float(end.sum() * plant.discount[-1]),
         violations=_first_few(fault for kind in faults for fault in kind),
     )
+
+
+def limits_broken(plant: Plant, plan: Array) -> Iterator[str]:
+    """The crew, budget and outage rules alone: those that adding tasks can never mend."""
+    preventive, setup, hours, down = _by_instant(plant, plan)
+    return _broken_limits(plant, preventive + setup, hours, down)
+
+
+def _by_instant(plant: Plant, plan: Array) -> tuple[Array, Array, Array, Array]:
+    preventive, hours = np.array([[c.preventive_cost, c.work_hours] for c in plant.schedule.components]).T @ plan
+    return preventive, _setups(plant, plan), hours, _system_down(plant, plan)
 
 
 def _first_few(faults: Iterator[str]) -> tuple[str, ...]:
@@ -150,4 +159,5 @@ def _passed_ages(plant: Plant, plan: Array, steps_old: Array) -> Iterator[str]:
                 yield f"{unit.name} is past its max_age and has no task at {timeline.label(open_instants[0])}"
                 continue
         if passed.any():
-            yield f"{unit.name} passes its max_age of {unit.max_age:g} in the period from {timeline.label(passed.argmax())}"
+            period = timeline.label(int(passed.argmax()))
+            yield f"{unit.name} passes its max_age of {unit.max_age:g} in the period from {period}"

@@ -119,7 +119,7 @@ class Schedule(Problem[ScheduleResult]):
     discount_rate: NonNegative = 0.0
     """Costs at t, and the failures of the period from t, count exp(-rate t)."""
     after_horizon: Literal["continue", "retire"] = "continue"
-    """`continue` charges each component for the life it has used at the horizon; under `retire` nothing later counts."""
+    """`continue` charges each component for the life used at the horizon; under `retire` nothing later counts."""
     start: Day | None = None
     """The date of time 0. With it, results gain dates and any instant may be given as a date."""
     time_unit: TimeUnit | None = None

@@ -1,0 +1,124 @@
+"""Eight floats at a time, for kernels that run the same recursion for eight components side by side.
+
+numba's own vectoriser gives up on loops this short. These become LLVM vector operations, which every CPU can run.
+A table of lanes is a C-contiguous float array shaped (rows, WIDTH). Rows are not bounds-checked.
+"""
+
+import operator
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+from optmaint.core.arrays import Array
+
+WIDTH = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("EightLanes")
+
+
+_LANES = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def table(rows: int, fill: float = 0.0) -> Array:
+    """Aligned so that no row straddles two cache lines."""
+    flat = np.full((rows + 1) * WIDTH, fill)
+    skip = -flat.ctypes.data % 64 // 8
+    return flat[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
+
+
+def side_by_side(values: Array, fill: float = 0.0) -> Array:
+    """Rows of `values` in packs of WIDTH: row r, column c goes to row (r // WIDTH) x columns + c, lane r % WIDTH."""
+    packs, columns = -(-len(values) // WIDTH), values.shape[1]
+    padded = np.pad(values, ((0, packs * WIDTH - len(values)), (0, 0)), constant_values=fill)
+    packed = table(packs * columns)
+    packed.reshape(packs, columns, WIDTH)[:] = padded.reshape(packs, WIDTH, columns).transpose(0, 2, 1)
+    return packed
+
+
+def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [arguments[1]])
+
+
+@intrinsic
+def load(_: Any, rows: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_row_pointer(context, builder, signature, arguments), align=8)
+
+    return _LANES(rows, types.intp), emit
+
+
+@intrinsic
+def store(_: Any, rows: Any, row: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _row_pointer(context, builder, signature, arguments), align=8)
+        return context.get_dummy_value()
+
+    return types.none(rows, types.intp, _LANES), emit
+
+
+def _constant(value: float) -> Any:
+    return ir.Constant(_VECTOR, [value] * WIDTH)
+
+
+def _spread(builder: Any, scalar: Any) -> Any:
+    first = builder.insert_element(_constant(0.0), scalar, ir.Constant(ir.IntType(32), 0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), [0] * WIDTH))
+
+
+def _pick(builder: Any, comparison: str, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(comparison, left, right), left, right)
+
+
+@intrinsic
+def spread(_: Any, scalar: Any) -> Any:
+    """One number in every lane."""
+    return _LANES(types.float64), lambda context, builder, signature, arguments: _spread(builder, arguments[0])
+
+
+@intrinsic
+def least(_: Any, left: Any, right: Any) -> Any:
+    return _LANES(_LANES, _LANES), lambda context, builder, signature, arguments: _pick(builder, "<", *arguments)
+
+
+@intrinsic
+def soft_least(_: Any, left: Any, right: Any, softness: Any) -> Any:
+    """The minimum with its corner rounded by a parabola, where the two are within `softness`; exact at 0."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        left, right, softness = arguments
+        low, high = _pick(builder, "<", left, right), _pick(builder, ">", left, right)
+        overlap = builder.fsub(_spread(builder, softness), builder.fsub(high, low))
+        overlap = _pick(builder, ">", overlap, _constant(0.0))
+        curvature = builder.fdiv(softness.type(0.25), builder.fadd(softness, softness.type(1e-300)))
+        dent = builder.fmul(builder.fmul(overlap, _spread(builder, curvature)), overlap, flags=["contract"])
+        return builder.fsub(low, dent, flags=["contract"])
+
+    return _LANES(_LANES, _LANES, types.float64), emit
+
+
+def _define(operation: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        return _LANES(_LANES, _LANES), lambda context, builder, signature, both: getattr(builder, instruction)(*both)
+
+    @overload(operation, jit_options={"_nrt": False})
+    def implement(left, right):  # type: ignore[no-untyped-def]
+        return (lambda left, right: apply(left, right)) if left == right == _LANES else None
+
+
+_define(operator.add, "fadd")
+_define(operator.mul, "fmul")
