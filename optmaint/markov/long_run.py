@@ -9,12 +9,17 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from optmaint.base.fields import mean_of
 from optmaint.core.arrays import Array
 from optmaint.markov.escape import Escape, entry_rows
 
 _SURVEY_STEPS = 30
 # A reference that is this much rarer than its class's commonest state costs the relative values too many digits.
 _RAREST_REFERENCE = 1e-3
+
+
+def mean_durations(durations: Array) -> Array:
+    return np.array([mean_of(duration) for duration in durations]) if durations.dtype == object else durations
 
 
 def closed_classes(jumps: sparse.csr_array) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from optmaint.base.views import Chart, Points
+from optmaint.base.views import Chart, Line, Points
 from optmaint.markov.states import positions
 
 _MOST_TICKS = 40
@@ -27,3 +27,12 @@ def by_state_chart(
         labels, codes = [""], np.zeros(len(states))
     marks = [Points(figures[codes == code], np.flatnonzero(codes == code), name) for code, name in enumerate(labels)]
     return Chart(title, label, "state", marks, y_range=(len(states) - 0.5, -0.5), y_ticks=state_ticks(states))
+
+
+def over_time_chart(times: Sequence[float], probabilities: Mapping[str, Sequence[float]]) -> Chart:
+    """A line for each of the states that are likeliest at some time."""
+    likeliest = set(sorted(probabilities, key=lambda state: -max(probabilities[state]))[:_MOST_GROUPS])
+    order = np.argsort(times)
+    mark = Line if len(times) > 1 else Points
+    marks = [mark(np.take(times, order), np.take(p, order), s) for s, p in probabilities.items() if s in likeliest]
+    return Chart("State probabilities", "time", "probability", marks)

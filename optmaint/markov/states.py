@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Discriminator, Tag
 from optmaint.base.fields import Name, Probability, refuse_repeats
 from optmaint.core.arrays import Array
 from optmaint.errors import InputError, brief, suggest
+from optmaint.tables.columns import Columns
 from optmaint.tables.messages import together
 
 SUM_TOLERANCE = 1e-9
@@ -63,6 +64,10 @@ def indices(names: Any, known: Sequence[str], where: str | Callable[[int], str],
             ),
         )
     return found
+
+
+def place(key: str, table: Columns) -> Callable[[int], str]:
+    return lambda row: f"{key}, {table.locate(row)}"
 
 
 def refuse(faulty: Array, describe: Callable[[int], str]) -> None:

@@ -12,7 +12,7 @@ from optmaint.core.arrays import Array
 from optmaint.core.distribution import Distribution
 from optmaint.errors import InputError, brief
 from optmaint.limits import MAX_MAGNITUDE
-from optmaint.markov.mdp.process import Process, check_size, mean_durations
+from optmaint.markov.mdp.process import Process, check_size
 from optmaint.markov.mdp.tables import RESERVED_COLUMNS, normalised, pair_finder
 from optmaint.markov.states import numbered, refuse
 
@@ -133,7 +133,7 @@ def _check(process: Process) -> None:
         if (faulty := ~(np.abs(amounts) <= MAX_MAGNITUDE)).any():
             pair = int(faulty.argmax())
             raise InputError(f"the {name} of {describe(pair)} is {amounts[pair]}: give a finite number")
-    stays = mean_durations(process.durations)
+    stays = process.stays
     refuse(
         ~((stays >= 0) & (stays <= MAX_MAGNITUDE)),
         lambda pair: f"the duration of {describe(pair)} is {stays[pair]}: give a finite number, 0 or more",

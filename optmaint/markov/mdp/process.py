@@ -11,12 +11,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from optmaint.base.fields import mean_of
 from optmaint.core.arrays import Array
 from optmaint.core.distribution import Distribution
 from optmaint.errors import InputError, brief
 from optmaint.markov.escape import entry_rows, reweighted, row_sums
-from optmaint.markov.long_run import LongRun
+from optmaint.markov.long_run import LongRun, mean_durations
 
 MAX_TRANSITIONS = 50_000_000
 
@@ -25,10 +24,6 @@ def check_size(transitions: float, cure: str, most: int = MAX_TRANSITIONS) -> No
     """Refuse a process from an estimate of its size, before it is built."""
     if transitions > most:
         raise InputError(f"the model would have about {transitions:,.0f} transitions, and {most:,} fit: {cure}")
-
-
-def mean_durations(durations: Array) -> Array:
-    return np.array([mean_of(duration) for duration in durations]) if durations.dtype == object else durations
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,6 +44,10 @@ class MdpResult(Result):
     error_bound: float | None = None
     """With `modified-policy-iteration`: the most by which the rate, or any discounted value, can miss the optimum."""
 
+    def _verdict(self) -> dict[str, Any]:
+        """How the solve ended, for the result of a problem that is built on this one."""
+        return {name: value for name, value in self.given().items() if name in ("status", "method", "message")}
+
     def _tables(self) -> dict[str, TextTable | None]:
         if self.policy is None or self.values is None:
             return {}

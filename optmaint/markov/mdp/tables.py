@@ -14,7 +14,7 @@ from optmaint.errors import InputError, brief, suggest
 from optmaint.limits import MAX_MAGNITUDE
 from optmaint.markov.escape import entry_rows, row_sums, scale_rows
 from optmaint.markov.mdp.process import Process
-from optmaint.markov.states import check_sums, first_mentions, indices, positions, refuse
+from optmaint.markov.states import check_sums, first_mentions, indices, place, positions, refuse
 from optmaint.tables.columns import Columns
 
 RESERVED_COLUMNS = ("state", "action", "duration", "next_state", "probability")
@@ -50,10 +50,6 @@ class TransitionRow(Data):
     """Added to the action's cost when this outcome occurs."""
     reward: Number | None = None
     """In place of `cost` when `objective` is `reward`."""
-
-
-def place(key: str, table: Columns) -> Callable[[int], str]:
-    return lambda row: f"{key}, {table.locate(row)}"
 
 
 def pair_finder(pair_state: Array, pair_action: Array, action_count: int) -> Callable[[Array, Array], Array]:
