@@ -52,15 +52,7 @@ def open_instance(source: Source, settings: Reading, overrides: Mapping[str, Any
         if isinstance(source, Mapping):
             problem = _problem(read_keys(source) | dict(overrides or {}))
         else:
-            settings.folder = Path()
-            path, sheet = split_path(_as_path(source))
-            contents = _contents(path, sheet)
-            settings.folder = path.parent
-            try:
-                problem = contents.completed(_problem(contents.keys | dict(overrides or {})))
-            except InputError as error:
-                places = {key: place for key, place in contents.places.items() if key not in (overrides or {})}
-                raise InputError("\n".join(_located(line, path, places) for line in str(error).split("\n"))) from None
+            problem = _from_file(_as_path(source), settings, dict(overrides or {}))
     settings.refuse_unplaced_columns()
     return problem
 
@@ -89,6 +81,24 @@ def _as_path(source: Any) -> str:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"{brief(source)} cannot be loaded: give the path of a file, or a dict of keys")
     return os.fsdecode(source)
+
+
+def _from_file(name: str, settings: Reading, overrides: dict[str, Any]) -> Problem[Any]:
+    settings.folder = Path()
+    path, sheet = split_path(name)
+    contents = _contents(path, sheet)
+    settings.folder = path.parent
+    faults = contents.faults
+    try:
+        problem = contents.completed(_problem(contents.keys | overrides))
+    except InputError as error:
+        places = {key: place for key, place in contents.places.items() if key not in overrides}
+        # A setting that could not be read is missing too, which needs no second mention.
+        repeats = tuple(f"{key} is missing" for key in places)
+        faults += [_located(line, path, places) for line in str(error).splitlines() if not line.startswith(repeats)]
+    if faults:
+        raise InputError("\n".join(faults))
+    return problem
 
 
 def _contents(path: Path, sheet: str | None) -> Contents:
@@ -122,6 +132,8 @@ def _problem_class(keys: Mapping[str, Any]) -> type[Problem[Any]]:
 def _located(line: str, path: Path, places: Mapping[str, str]) -> str:
     """A line of an error with its file in front, said once."""
     key, _, rest = line.partition(": ")
+    if key == "horizon is missing" and path.suffix.lower() in _TABLE_SUFFIXES:
+        return f"{path}: {key}: give it with `optmaint plan --horizon`, or in a workbook's settings sheet"
     if rest.startswith((f"{path},", f"{path}:", f"{path} ")):
         return rest
     first_word = re.split(r"\W", key)[0]

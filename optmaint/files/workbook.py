@@ -3,6 +3,8 @@
 import datetime
 import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
@@ -78,6 +80,15 @@ class Contents:
     # Where a key was written, if that is narrower than the file.
     places: dict[str, str] = field(default_factory=dict)
     crew: list[CalendarRow] = field(default_factory=list)
+    # Faults in the settings and the calendar, held back to be reported along with those of the tables.
+    faults: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def noting_faults(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.faults.extend(str(error).splitlines())
 
     def completed(self, problem: Any) -> Problem[Any]:
         """With the crew's windows laid over its usual hours, which takes the instants of the validated problem."""
@@ -108,14 +119,15 @@ def read_workbook(book: "Workbook", file_name: str) -> Contents:
     read = [*tables.values(), sheets.get("settings")]
     if problem.problem == "schedule":
         if "calendar" in sheets:
-            _read_calendar(book, sheets["calendar"], contents)
+            with contents.noting_faults():
+                _read_calendar(book, sheets["calendar"], contents)
             read.append(sheets["calendar"])
         if current_reading().sheet or "components" not in contents.keys:
             contents.keys["components"] = file_name
             return contents
     known = ["settings", "calendar", *table_keys(problem)]
     for name in book.visible:
-        if name not in read and squash(name) not in _PROSE_SHEETS and any(map(is_filled, book.rows(name))):
+        if name not in read and squash(name) not in _PROSE_SHEETS and _has_rows(book.rows(name)):
             warn(f"{book.origin}: ignored the sheet {brief(name)}; to have it read, {suggest(name.lower(), known)}")
     return contents
 
@@ -162,11 +174,12 @@ def _read_settings(book: "Workbook", name: str, contents: Contents) -> None:
                 raise InputError(f"unknown key {brief(names[row])}; {suggest(names[row], layout.fields)}")
             if key in contents.places:
                 raise InputError(f"{key} is set twice: keep one")
-            contents.keys[key] = _setting(key, cells[row], layout, spelling)
             contents.places[key] = sheet.places(row)
+            contents.keys[key] = _setting(key, cells[row], layout, spelling)
         except InputError as error:
             faults.add([row], key, str(error))
-    faults.raise_any()
+    with contents.noting_faults():
+        faults.raise_any()
     contents.keys["problem"] = layout.row.problem  # type: ignore[attr-defined]
 
 

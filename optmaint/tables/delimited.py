@@ -41,7 +41,8 @@ def head_rows(text: str, separator: str) -> Iterator[list[str]]:
 def all_rows(text: str, separator: str, origin: str) -> Iterator[list[str]]:
     """Strictly, since a stray quote would otherwise swallow the rows after it."""
     if '" ' in text:
-        text = re.sub(rf'("(?:[^"]|"")*+") *+(?=[{re.escape(separator)}\r\n]|$)|("(?:[^"]|"")*+")', r"\1\2", text)
+        # Spaces after a closing quote are harmless, though.
+        text = re.sub(rf'("(?:[^"]|"")*+")(?: ++(?=[{re.escape(separator)}\r\n]|$))?', r"\1", text)
     count = 0
     try:
         for row in _reader(text, separator, strict=True):

@@ -94,7 +94,11 @@ class ColumnsOf:
 
 
 def table_keys(model: type[BaseModel]) -> dict[str, type[BaseModel] | None]:
-    """The keys that take a table, each with its row class if it has just one. `history` may hold either of two."""
-    tables = {key: annotations(field) for key, field in model.model_fields.items()}
-    rows = {key: [part.row for part in parts if isinstance(part, RowsOf | ColumnsOf)] for key, parts in tables.items()}
-    return {key: next(iter(found), None) for key, found in rows.items() if found or key in ("history", "records")}
+    """The keys that take a table, each with its row class; None where the key has a reader of its own."""
+    tables = {}
+    for key, field in model.model_fields.items():
+        parts = annotations(field)
+        rows = [part.row for part in parts if isinstance(part, RowsOf | ColumnsOf)]
+        if rows or any(part is Columns for part in parts):
+            tables[key] = rows[0] if rows else None
+    return tables

@@ -38,6 +38,10 @@ class Layout:
                 for alias in aliases[key]:
                     self.names.setdefault(squash(alias), (key, rank))
 
+    def choices(self, key: str) -> list[str]:
+        """The words that a key may take, if it takes only certain ones."""
+        return list(self._choices.get(key, {}).values())
+
     def fitted(self, key: str, value: Any) -> Any:
         """A cell's value in the type that its field takes: "Minimal" as "minimal", 3.0 as 3, midnight as a date."""
         types = self._types.get(key, ())

@@ -241,7 +241,8 @@ def _read_rows(table: TableFile) -> Sheet:
 
 def _drop_units_and_total(origin: str, columns: list[list[Any]], numbers: list[int]) -> None:
     def is_units(cells: list[Any]) -> bool:
-        return all(isinstance(cell, str) and _UNIT.fullmatch(cell.strip()) for cell in cells)
+        over_numbers = any(is_word(column[0]) and column[0].strip() and not is_word(column[1]) for column in columns)
+        return over_numbers and all(isinstance(cell, str) and _UNIT.fullmatch(cell.strip()) for cell in cells)
 
     def is_total(cells: list[Any]) -> bool:
         words = [cell.strip() for cell in cells if is_word(cell) and not re.search("[0-9]", cell)]

@@ -15,13 +15,12 @@ from optmaint.tables.dates import date_readings, orders_shown
 from optmaint.tables.documents import parse_inline
 from optmaint.tables.kinds import Cell
 from optmaint.tables.numerals import marks_shown, number_readings
-from optmaint.tables.safe_text import tidy, unguard
+from optmaint.tables.safe_text import SHEET_ERROR, tidy, unguard
 from optmaint.tables.sheets import Form, Sheet, as_text
 
 _FLAGS = dict.fromkeys(("true", "yes", "y", "t", "on", "1", "1.0", "1,0", "wahr", "ja", "vrai", "oui"), True)
 _FLAGS |= dict.fromkeys(("false", "no", "n", "f", "off", "0", "0.0", "0,0", "falsch", "nein", "faux", "non"), False)
 _NO_VALUE = ("nan", "na", "n/a", "#n/a", "null", "none", "-", "?")
-_SHEET_ERROR = re.compile(r"#(N/A|(DIV/0|VALUE|REF|NUM|NULL|SPILL|CALC)!|NAME\?)")
 _NOT_PLAIN = re.compile(r"[^-+0-9.,eE ]")
 _BARE_POINT = re.compile(r"[-+]?[0-9]+\.[0-9]+")
 _PLAIN_TYPES = {float, int, type(None), np.float64, np.int64}
@@ -66,7 +65,7 @@ class Spelling:
             return None
         if self._sheet.form is Form.XLSX and isinstance(cell, datetime.time | datetime.timedelta):
             cell = str(cell)
-        if self._sheet.is_file and isinstance(cell, str) and _SHEET_ERROR.fullmatch(cell):
+        if self._sheet.is_file and isinstance(cell, str) and SHEET_ERROR.fullmatch(cell):
             raise InputError(f"{cell} is a spreadsheet error: mend its formula, or type the value")
         if kind is Cell.TEXT:
             return self._text(cell)
