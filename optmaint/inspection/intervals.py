@@ -10,6 +10,7 @@ from optmaint.base.views import Chart, Level, Line, Mark, Points
 from optmaint.core.arrays import Array, Values, floats
 from optmaint.core.search import minimise
 from optmaint.errors import collect_warnings, warn
+from optmaint.inspection.keys import tidy
 from optmaint.options import SolveOptions
 
 _POINTS_PER_DECADE = 30
@@ -32,10 +33,12 @@ def best_interval(
     kinks: Values,
     options: SolveOptions,
     step: float | None = None,
+    shortest: float = 0.0,
+    rtol: float = 1e-8,
 ) -> tuple[float, bool]:
     """The interval of least value, infinite for never, and whether the search was complete.
 
-    The `span` is widened while the best lies at its edge. With `step`, intervals are multiples of it.
+    The `span` is widened while the best lies at its edge, but not below `shortest`. With `step`, intervals are multiples of it.
     """
 
     @cache
@@ -43,27 +46,28 @@ def best_interval(
         return value_of(interval) if options.remaining else math.inf
 
     def on_grid(interval: float) -> float:
-        return max(1, round(interval / step)) * step if step and math.isfinite(interval) else interval
+        return float(tidy([max(1, round(interval / step)) * step])[0]) if step and interval < math.inf else interval
 
     def values(intervals: Array) -> Array:
         options.report("scanning intervals")
         return floats([value_in_time(on_grid(interval)) for interval in intervals.tolist()])
 
-    low, high = (max(span[0], step), max(span[1], 4 * step)) if step else span
+    floor = max(step or 0.0, shortest)
+    low, high = max(span[0], floor), max(span[1], 4 * floor)
     grid = np.union1d(log_grid(low, high), [kink for kink in kinks if low < kink < high])
     for _ in range(_WIDENINGS + 1):
         # What is doubtful about an interval that is not chosen is of no concern.
         with collect_warnings():
-            best = minimise(values, grid, never=value_of(math.inf), valleys=5, rtol=1e-8).at
-        too_long = best < grid[1] and not (step and grid[0] <= step)
-        if too_long:
-            grid = np.union1d(grid, log_grid(max(grid[0] / _WIDER, step or 0), grid[0]))
-        elif grid[-2] < best < math.inf:
+            best = minimise(values, grid, never=value_of(math.inf), valleys=5, rtol=rtol).at
+        at_shortest, at_longest = best < grid[1] and grid[0] != step, grid[-2] < best < math.inf
+        if at_shortest and grid[0] > floor:
+            grid = np.union1d(grid, log_grid(max(grid[0] / _WIDER, floor), grid[0]))
+        elif at_longest:
             grid = np.union1d(grid, log_grid(grid[-1], grid[-1] * _WIDER))
         else:
             break
-    else:
-        warn(TOO_CHEAP if too_long else "the longest interval tried is the best: a longer one may be better still")
+    if at_shortest or at_longest:
+        warn(TOO_CHEAP if at_shortest else "the longest interval tried is the best: a longer one may be better still")
         return on_grid(best), False
     if not options.remaining:
         warn(STOPPED_EARLY)

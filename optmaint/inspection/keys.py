@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from optmaint.base.data import Data
 from optmaint.base.fields import Duration, IntensityField, Lifetime, NonNegative, Positive, mean_of, one_of
-from optmaint.core.arrays import Array
+from optmaint.core.arrays import Array, Values
 from optmaint.core.distribution import Distribution
 from optmaint.core.intensities import HazardOf, Intensity
 from optmaint.errors import InputError
@@ -35,6 +35,11 @@ Stage = Annotated[Lifetime, AfterValidator(_few_breakpoints)]
 def check_count_matches(count: int | None, times: tuple[float, ...] | None) -> None:
     if count is not None and times is not None and count != len(times):
         raise InputError(f"count is {count}, but times lists {len(times)}: leave one of them out")
+
+
+def tidy(times: Values) -> Array:
+    """To fifteen digits, which makes 3 x 0.3 read as 0.9."""
+    return np.array([float(f"{time:.15g}") for time in times])
 
 
 class DefectProcess(Data):

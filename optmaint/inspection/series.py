@@ -54,3 +54,9 @@ class RunningIntegral:
         panel = np.searchsorted(self._edges[1:-1], time)
         share = (time - self._edges[panel]) / self._widths[panel]
         return polynomial.polyval(share, self._coefficients[:, panel], tensor=False)
+
+
+def ragged_ranges(counts: Array) -> tuple[Array, Array]:
+    """range(count) for each of `counts`, end to end: whose each entry is, and the entry."""
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]

@@ -15,7 +15,7 @@ from optmaint.core.search import beats
 from optmaint.errors import InputError, SolveError, warn
 from optmaint.inspection.arrivals import Arrivals, failing
 from optmaint.inspection.intervals import STOPPED_EARLY
-from optmaint.inspection.keys import DefectProcess, RisingTimes, check_count_matches
+from optmaint.inspection.keys import DefectProcess, RisingTimes, check_count_matches, tidy
 from optmaint.inspection.pm_placement.limits import Limits, merged
 from optmaint.inspection.pm_placement.network import MAX_CONTINUOUS_COUNT, Placement
 from optmaint.options import SolveOptions, relative_gap
@@ -172,8 +172,7 @@ class PmPlacement(DefectProcess, Problem[PmPlacementResult]):
     def _checked(self, placement: Placement, times: Array, status: Status, method: str) -> PmPlacementResult:
         if not self._is_allowed(placement, times):
             raise SolveError("the schedule found breaks this instance's limits: is the model from another instance?")
-        # Fifteen digits make 3 x 0.3 read as 0.9.
-        return self._priced(placement, floats([float(f"{time:.15g}") for time in times]), status, method)
+        return self._priced(placement, tidy(times), status, method)
 
     def _priced(self, placement: Placement, times: Array, status: Status, method: str) -> PmPlacementResult:
         failures = placement.failures(times)
