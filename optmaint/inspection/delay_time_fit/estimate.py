@@ -1,0 +1,136 @@
+"""The maximum-likelihood estimate for one choice of families."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from optmaint.core.arrays import Array
+from optmaint.core.likelihood import Maximum, aic, maximise
+from optmaint.errors import SolveError
+from optmaint.inspection.delay_time_fit.cycles import Cycles
+from optmaint.inspection.delay_time_fit.likelihood import Model, log_likelihood
+from optmaint.inspection.delay_time_fit.parameters import Parameters
+from optmaint.inspection.intervals import STOPPED_EARLY
+from optmaint.options import SolveOptions
+
+FIRST_LEVEL, _LAST_LEVEL = 2, 6
+# A search is repeated with finer rules if its log-likelihood was off by more than this, per root of a cycle.
+_GOOD_FOR_SEARCH = 2e-5
+_SETTLED = 1e-6
+_FRAILTIES = ("machine_frailty", "component_frailty")
+_UNFIXED = "the records do not fix every parameter, so there are no standard errors: give some of them, or fit fewer"
+_DOUBTS = {
+    "flat": _UNFIXED,
+    "unbounded": "the likelihood has no finite maximum, and these are the last values tried: give some parameters",
+    "unfinished": "the search did not converge, and these are the best values it reached",
+}
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`doubts` are what to warn of, should this estimate be the one chosen."""
+
+    model: Model
+    log_likelihood: float
+    level: int
+    parameter_count: int
+    standard_errors: dict[str, Any]
+    converged: bool
+    doubts: tuple[str, ...]
+
+    @property
+    def aic(self) -> float:
+        return aic(self.log_likelihood, self.parameter_count)
+
+
+def estimate(parameters: Parameters, cycles: Cycles, options: SolveOptions) -> Estimate:
+    search = _Search(cycles, options)
+    free, top, level = search.run(parameters)
+    model = free.model(top.at, checked=True)
+    value, level, error = _settled(model, cycles, level)
+    if not math.isfinite(value):
+        raise SolveError("no parameters were found that make these records possible: try other families")
+    doubts = [] if top.found else [_DOUBTS.get(top.outcome, _UNFIXED) if options.remaining else STOPPED_EARLY]
+    at_limit = [f"{key}.{name}" for (key, name), held in zip(free.names, top.on_boundary, strict=True) if held and name]
+    doubts += [f"{name} has run to the limit of the search, so the records do not fix it: give it" for name in at_limit]
+    converged = not doubts
+    if error > 1e-4:
+        doubts.append(f"the log-likelihood has settled only to about {error:.0e}")
+    errors = _standard_errors(parameters, free, top)
+    return Estimate(model, value, level, len(parameters.names), errors, converged, tuple(doubts))
+
+
+def _settled(model: Model, cycles: Cycles, level: int) -> tuple[float, int, float]:
+    """The log-likelihood, the level at which it stopped changing, and its last change."""
+    value = log_likelihood(model, cycles, level)
+    while True:
+        level += 1
+        previous, value = value, log_likelihood(model, cycles, level)
+        if not abs(value - previous) > _SETTLED * (1 + abs(value) / 100) or level >= _LAST_LEVEL:
+            return value, level, abs(value - previous)
+
+
+def _standard_errors(parameters: Parameters, free: Parameters, top: Maximum) -> dict[str, Any]:
+    errors = top.standard_errors(free.values) if free.names else np.empty(0)
+    known = dict(zip(free.names, np.where(top.on_boundary, np.nan, errors).tolist(), strict=True))
+    nested: dict[str, Any] = {}
+    for key, name in parameters.names:
+        error = known.get((key, name), math.nan)
+        place = nested if name is None else nested.setdefault(key, {})
+        place[name or key] = error if math.isfinite(error) else None
+    return nested
+
+
+@dataclass(frozen=True)
+class _Search:
+    cycles: Cycles
+    options: SolveOptions
+
+    def run(self, parameters: Parameters) -> tuple[Parameters, Maximum, int]:
+        """What was left free in the end, its maximum, and the level of the rules that found it."""
+        level, top = FIRST_LEVEL, self._from_several_starts(parameters)
+        while parameters.names and level < _LAST_LEVEL - 1 and self.options.remaining:
+            finer = log_likelihood(parameters.model(top.at), self.cycles, level + 1)
+            if not abs(finer - top.value) > _GOOD_FOR_SEARCH * math.sqrt(len(self.cycles)):
+                break
+            level += 1
+            top = self._climb(parameters, [top.at], level)
+        if "rejuvenation" in parameters.scalars and not top.found and self.options.remaining:
+            return *self._at_corner(parameters, top, level), level
+        return parameters, top, level
+
+    def _from_several_starts(self, parameters: Parameters) -> Maximum:
+        """A frailty makes each likelihood thirty times dearer, so the starts are compared without it."""
+        plain = parameters.holding(**dict.fromkeys(_FRAILTIES, 0.0))
+        top = self._climb(plain, plain.starts(), FIRST_LEVEL)
+        if not any(parameters.keys.get(key) for key in _FRAILTIES):
+            return top
+        best = self._climb(parameters, [parameters.point_from(plain, top.at)], FIRST_LEVEL)
+        if best.found and not best.on_boundary.any():
+            return best
+        other = self._climb(parameters, [next(parameters.starts())], FIRST_LEVEL)
+        return other if other.value > best.value + 1e-6 else best
+
+    def _at_corner(self, parameters: Parameters, top: Maximum, level: int) -> tuple[Parameters, Maximum]:
+        """The likelihood has a corner wherever the rejuvenation equals a gap, and its peak may be on one."""
+        reached = parameters.model(top.at).rejuvenation
+        held = parameters.holding(rejuvenation=float(parameters.gaps[np.abs(parameters.gaps - reached).argmin()]))
+        corner = self._climb(held, [held.point_from(parameters, top.at)], level)
+        return (held, corner) if corner.found and corner.value > top.value - 1e-6 else (parameters, top)
+
+    def _climb(self, parameters: Parameters, starts: Iterable[Array], level: int) -> Maximum:
+        def out_of_time() -> bool:
+            self.options.report("fitting")
+            return not self.options.remaining
+
+        lower, upper = parameters.bounds
+        return maximise(
+            lambda at: log_likelihood(parameters.model(at), self.cycles, level),
+            starts,
+            lower=lower,
+            upper=upper,
+            out_of_time=out_of_time,
+        )
