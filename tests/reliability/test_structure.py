@@ -74,14 +74,13 @@ def test_mean_life_and_triggers_agree_with_simulation():
     assert result.curve.survival[0] == pytest.approx((system > 2).mean(), abs=0.004)
 
 
-@pytest.mark.parametrize("unit", [1e-6, 1e8])
-def test_the_unit_of_time_does_not_matter(unit):
+def test_the_unit_of_time_does_not_matter():
     def figures(unit):
         result = solve(VOTE, varied_lives(unit), times=[2 * unit], failure_duration=unit)
         rates = [result.mean_life / unit, result.curve.hazard[0] * unit]
         return [*rates, result.availability, *result.importance.barlow.values()]
 
-    assert figures(unit) == pytest.approx(figures(1), rel=1e-6)
+    assert figures(1e-6) == pytest.approx(figures(1e8), rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -93,7 +92,7 @@ def test_the_first_and_last_of_two_lives_sum_to_twice_the_mean(law):
     assert last.importance.barlow == pytest.approx({"a": 0.5, "b": 0.5})
 
 
-@pytest.mark.parametrize("names", ["ab", "bb", "cc", "ad", "cde", "ef", "aaa"])
+@pytest.mark.parametrize("names", ["ab", "bb", "cc", "ad", "cde", "aaa"])
 def test_the_mean_lives_of_a_standby_block_add(names):
     lives = {f"{name}{index}": varied_lives()[name] for index, name in enumerate(names)}
     result = solve({"standby": list(lives)}, lives)

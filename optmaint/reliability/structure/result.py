@@ -99,9 +99,15 @@ class StructureResult(Result):
         charts = []
         if self.importance is not None:
             if self.importance.barlow is not None:
-                charts.append(_ranking("Who triggers failure", "share of system failures", self.importance.barlow))
+                charts.append(
+                    _ranking(
+                        "Components that trigger system failure", "share of system failures", self.importance.barlow
+                    )
+                )
             if self.importance.birnbaum is not None:
-                charts.append(_ranking("Whom the system hangs on", "Birnbaum importance", self.importance.birnbaum))
+                charts.append(
+                    _ranking("Components that the system depends on", "Birnbaum importance", self.importance.birnbaum)
+                )
         if self.mean_life is not None:
             with np.errstate(all="ignore"):
                 marks: list[Line | Instants] = [Line(*instance._survival_curve())]

@@ -124,7 +124,8 @@ class _Convolution(Distribution):
 
     def _tabulate(self, edges: Array, heartbeat: Callable[[], None]) -> None:
         """Halve each piece until its last coefficients are negligible."""
-        lows, highs, pieces = edges[:-1], edges[1:], []
+        lows, highs = edges[:-1], edges[1:]
+        pieces: list[tuple[float, Array]] = []
         while lows.size:
             # The ends lie just inside the piece, so that a jump between two pieces belongs to neither.
             times = lows[:, None] * (highs / lows)[:, None] ** ((1 + _NODES * (1 - 1e-11)) / 2)
