@@ -73,6 +73,7 @@ def maximise(
     derivatives: Derivatives | None = None,
     admissible: Callable[[Array], bool] = lambda at: True,
     out_of_time: Callable[[], bool] = lambda: False,
+    most_steps: int = _MOST_STEPS,
 ) -> Maximum:
     """Climb from each start and keep the highest end. NaN and minus infinity mark impossible points.
 
@@ -83,7 +84,7 @@ def maximise(
     with np.errstate(all="ignore"):
         for start in map(np.atleast_1d, map(floats, starts)):
             bounds = _Bounds(np.broadcast_to(lower, start.shape), np.broadcast_to(upper, start.shape))
-            top = _Climb(log_likelihood, derivatives, bounds, start).run(admissible, out_of_time)
+            top = _Climb(log_likelihood, derivatives, bounds, start).run(admissible, out_of_time, most_steps)
             best = top if best is None else max(best, top, key=_merit)
             if out_of_time():
                 break
@@ -165,8 +166,8 @@ class _Climb:
     def noise(self) -> float:
         return 2e-15 * (1 + abs(self.value))
 
-    def run(self, admissible: Callable[[Array], bool], out_of_time: Callable[[], bool]) -> Maximum:
-        for count in range(_MOST_STEPS):
+    def run(self, admissible: Callable[[Array], bool], out_of_time: Callable[[], bool], steps: int) -> Maximum:
+        for count in range(steps):
             if self.value == -math.inf or not admissible(self.bounds.inside(self.point)):
                 return self.end("rejected")
             if not self.point.size:

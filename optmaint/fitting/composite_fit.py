@@ -5,8 +5,9 @@ way is abandoned, so the answer is the best of the ordinary local maxima.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -14,14 +15,14 @@ from scipy import special
 from optmaint.core.arrays import Array, floats
 from optmaint.core.composites import Competing, Mixture
 from optmaint.core.distribution import Distribution
-from optmaint.core.likelihood import maximise
+from optmaint.core.likelihood import Maximum, maximise
 from optmaint.errors import InputError
 from optmaint.fitting.coordinates import Coordinates, known_parameters
 from optmaint.fitting.family_fit import Fit, mean_and_cv, require_failures
 from optmaint.fitting.lives import Lives, NoEstimate, OutOfTime
 
 MAX_PARTS = 5
-_STARTS_PER_PART = 9
+_STARTS_PER_PART, _STEPS_IN_HEAT, _FINALISTS = 9, 20, 3
 # The starts are compared on about this many rows, and only the winner climbs on all of a longer table.
 _PILOT_ROWS = 3000
 # A part has collapsed if it is narrower than this and accounts for fewer distinct times than this.
@@ -41,16 +42,19 @@ def fit_composite(
     if lives.fit_one_age and any(len(part.free) == 2 for part in model.parts):
         raise NoEstimate("the records allow every unit to fail at one and the same age, which fixes no spread")
     rng = np.random.default_rng(seed)
-    starts = list(model.starts(rng))
-    if len(lives.time) > 2 * _PILOT_ROWS:
-        pilot = lives.take(rng.integers(len(lives.time), size=_PILOT_ROWS))
-        rough = maximise(
-            lambda at: pilot.log_likelihood(model.law(at)), starts, admissible=model.is_proper, out_of_time=out_of_time
-        )
-        starts = [rough.at]
-    top = maximise(
-        lambda at: lives.log_likelihood(model.law(at)), starts, admissible=model.is_proper, out_of_time=out_of_time
-    )
+    long = len(lives.time) > 2 * _PILOT_ROWS
+    pilot = lives.take(rng.integers(len(lives.time), size=_PILOT_ROWS)) if long else lives
+
+    def climb(rows: Lives, starts: Iterable[Array], **limit: Any) -> Maximum:
+        keys = {"admissible": model.is_proper, "out_of_time": out_of_time, **limit}
+        return maximise(lambda at: rows.log_likelihood(model.law(at)), starts, **keys)
+
+    heats = [climb(pilot, [start], most_steps=_STEPS_IN_HEAT) for start in model.starts(rng)]
+    heats.sort(key=lambda heat: (heat.outcome == "rejected", -heat.value))
+    # One that is still rising may be collapsing, so the best proper maximum always goes through.
+    finalists = [heat for heat in heats if not heat.found][:_FINALISTS] + [heat for heat in heats if heat.found][:1]
+    top = climb(pilot, [heat.at for heat in finalists])
+    top = climb(lives, [top.at]) if long else top
     if top.outcome == "rejected" or not model.is_proper(top.at):
         collapsed = NoEstimate("from every start a part collapsed onto one failure time: try fewer or other parts")
         raise OutOfTime if out_of_time() else collapsed

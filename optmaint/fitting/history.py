@@ -194,7 +194,7 @@ def learn_from_history(
     """
     type_of, usage_of = type_of or {}, usage_of or {}
     as_of = as_of and as_moment(as_of).date()
-    by_type = any(history["type"].tolist()) or (len({*types, *type_of.values()}) > 1)
+    by_type = len(types) > 1 or any(history["type"].tolist()) or not type_of.keys().isdisjoint(history["asset"])
     found = sort_history(history, by_type, time_unit, as_of, type_of=type_of, usage_of=usage_of)
     if is_log(history) and time_unit is None:
         warn("history: no time_unit is given, so the lives and ages from the log are in days")

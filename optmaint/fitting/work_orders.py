@@ -134,6 +134,9 @@ def work_column(table: Table, labels: Mapping[str, str]) -> int | None:
 
 def read_orders(table: Table, work: int, labels: Mapping[str, str]) -> Columns:
     table.found = {key: index for key, index in table.found.items() if index != work}
+    for index, header in enumerate(table.sheet.headers):
+        if squash(header) in map(squash, TYPE_ALIASES):
+            table.found.setdefault("type", index)
     columns = read_columns(table)
     arrays = {name: columns[name] for name in columns.names}
     return Columns(arrays | {"work": np.array(_meanings(table, work, labels), object)}, columns.locate)

@@ -69,7 +69,8 @@ class _Search:
     def trial(self, weights: Array) -> float:
         if not self.options.remaining:
             raise OutOfTime
-        self.options.report("searching the weights", self.least if self.best is not None else None)
+        if self.best is not None:
+            self.options.report("searching the weights", self.least)
         try:
             value = self.value(weights)
         except OneAge:
