@@ -4,6 +4,8 @@ MAX_FILE_BYTES = 200_000_000
 # TOML is parsed in Python, many times slower than JSON or CSV.
 MAX_TOML_BYTES = 20_000_000
 MAX_ROWS = 5_000_000
+# For tables whose rows become objects, such as components and tasks, as against records held in arrays.
+MAX_ROW_OBJECTS = 1_000_000
 MAX_COLUMNS = 16_384
 MAX_CELLS = 30_000_000
 MAX_NESTING = 64

@@ -1,20 +1,20 @@
 """One workbook as a whole instance: a sheet of settings, a calendar, and a sheet for each table."""
 
-import datetime
 import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
-from pydantic import PlainValidator, model_validator
+from pydantic import model_validator
 
 from optmaint import registry
 from optmaint.base.data import Data
 from optmaint.base.fields import NonNegativeOrNever
 from optmaint.base.problem import Problem
 from optmaint.errors import InputError, brief, suggest, warn
+from optmaint.scheduling.timeline import Instant
 from optmaint.tables.context import current_reading
 from optmaint.tables.documents import parse_inline
 from optmaint.tables.faults import Faults
@@ -34,15 +34,6 @@ _PROSE_SHEETS = ("notes", "readme", "help", "about", "instructions")
 _HEADER_KEYS = {"problem": Cell.TEXT, "format": Cell.NUMBER}
 
 
-def _as_instant(value: Any) -> float | datetime.date:
-    if isinstance(value, bool) or not isinstance(value, int | float | datetime.date):
-        raise InputError(f"{brief(value)} is neither a number nor a date: write it like 12 or 2027-03-25")
-    return value
-
-
-Edge = Annotated[float | datetime.date, PlainValidator(_as_instant), Cell.NUMBER_OR_DATE]
-
-
 class CalendarRow(Data):
     column_aliases: ClassVar[dict[str, tuple[str, ...]]] = {
         "kind": ("type",),
@@ -53,9 +44,9 @@ class CalendarRow(Data):
 
     kind: Literal["shutdown", "blackout", "budget", "crew"]
     """shutdown: the plant is down anyway. blackout: no tasks. budget and crew: a limit within the window."""
-    start: Edge | None = None
+    start: Instant | None = None
     """A date or a time. Leave it empty on a budget or crew row for "from the start"."""
-    end: Edge | None = None
+    end: Instant | None = None
     """A date, which is included, or a time, which is not."""
     limit: NonNegativeOrNever | None = None
     """For a budget, the money for the whole window; for a crew, the hours at each instant in it."""

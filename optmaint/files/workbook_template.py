@@ -21,6 +21,7 @@ from optmaint.core.parsing import DISTRIBUTIONS
 from optmaint.files.workbook import CALENDAR_KEYS, CalendarRow
 from optmaint.fitting.history import is_log
 from optmaint.fitting.work_orders import Order
+from optmaint.scheduling.schedule import Schedule
 from optmaint.tables.columns import Columns
 from optmaint.tables.fields import table_keys
 from optmaint.tables.headers import column_letters
@@ -37,7 +38,7 @@ _NOTES = (
     "history: work orders, from which a component with a type and no lifetime gets one.",
     "fixed_tasks and forbidden_tasks: single tasks that must, or must not, be in the plan.",
     "To price a plan of your own, add a sheet named tasks, with the same columns as fixed_tasks.",
-    "An empty cell means the default, and a sheet with only its headers is left out. Point at a header for its meaning.",
+    "An empty cell means the default, and a sheet with only headers is left out. Point at a header for its meaning.",
     "Use one unit of money throughout. Times and ages are in the time_unit of settings.",
 )
 _ORDER = ("components", "groups", "settings", "calendar", "history", "fixed_tasks", "forbidden_tasks")
@@ -51,10 +52,10 @@ _ROWS_TO_FILL = 5_000
 _WIDEST = 140
 
 
-def workbook_bytes(schedule: Any) -> bytes:
+def workbook_bytes(schedule: Schedule) -> bytes:
     book = openpyxl.Workbook()
     book.remove(book.active)
-    tables = {key: row for key, row in table_keys(type(schedule)).items() if key not in CALENDAR_KEYS.values()}
+    tables = {key: row for key, row in table_keys(Schedule).items() if key not in CALENDAR_KEYS.values()}
     for name in dict.fromkeys([*_ORDER, *(key for key in tables if getattr(schedule, key))]):
         sheet = book.create_sheet(name)
         if name == "settings":
@@ -71,7 +72,7 @@ def workbook_bytes(schedule: Any) -> bytes:
     return content.getvalue()
 
 
-def _calendar(schedule: Any) -> list[dict[str, Any]]:
+def _calendar(schedule: Schedule) -> list[dict[str, Any]]:
     rows = [
         {"kind": kind, "start": start, "end": end}
         for kind in ("shutdown", "blackout")
@@ -86,8 +87,8 @@ def _calendar(schedule: Any) -> list[dict[str, Any]]:
     return rows
 
 
-def _write_settings(sheet: Any, schedule: Any, elsewhere: list[str]) -> None:
-    layout, docs, given = layout_of(type(schedule)), field_docs(type(schedule)), schedule.given()
+def _write_settings(sheet: Any, schedule: Schedule, elsewhere: list[str]) -> None:
+    layout, docs, given = layout_of(Schedule), field_docs(Schedule), schedule.given()
     keys = [key for key in layout.fields if key == "crew_hours" or key not in elsewhere]
     if isinstance(schedule.crew_hours, tuple):
         del given["crew_hours"]

@@ -39,15 +39,16 @@ def split_path(given: str | os.PathLike[str]) -> tuple[Path, str | None]:
     return folder / name, None
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     """The content of an ordinary file of tolerable size. A pipe or a device could block, or never end."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
             kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a pipe or a device"
             raise InputError(f"{path} is {kind}: give the path of a file")
-        if status.st_size > MAX_FILE_BYTES:
-            raise InputError(f"{path} is larger than the limit of {MAX_FILE_BYTES // 10**6} MB: split it")
+        if status.st_size > limit:
+            cure = "split it" if limit == MAX_FILE_BYTES else "move its long tables to CSV files"
+            raise InputError(f"{path} is larger than the limit of {limit // 10**6} MB: {cure}")
         with path.open("rb") as stream:
             content = stream.read(status.st_size)
     except InputError:
@@ -75,7 +76,9 @@ def decode(content: bytes, origin: str) -> str:
     sample = text[:4096].replace("\0", "")
     if len(_CONTROL.findall(sample)) * 50 > len(sample):
         raise InputError(f"{origin} is not a text file: save a table as CSV or XLSX, and an instance as TOML or JSON")
-    return text.lstrip("\ufeff").rstrip("\x1a\0")
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    # Copied from Markdown with its fence. The line stays, so that the others keep their numbers.
+    return re.sub(r"\A```\w*", "", text.rstrip().removesuffix("```")) if text.startswith("```") else text
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -101,16 +104,9 @@ def _as_western(content: bytes, origin: str, line: int) -> str:
     if text is None:
         raise InputError(
             f"{origin}, line {line}: the encoding is neither UTF-8 nor Windows-1252: "
-            f"save the file as CSV UTF-8 or XLSX, or give --encoding{_guess(sample[:20_000])}"
+            "save the file as UTF-8, or give its code page, as in --encoding cp1251"
         )
     if word := re.search(r"[\xc0-\xff]\w{0,20}", text):
         shown = re.split(r"\W", text[max(word.start() - 20, 0) : word.end()])[-1]
         warn(f"{origin} was read as Windows-1252; if {shown!r} looks wrong, give --encoding")
     return text
-
-
-def _guess(sample: bytes) -> str:
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(sample).best()
-    return f" (perhaps {best.encoding})" if best else ""

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
 
 from optmaint.errors import InputError
 from optmaint.limits import MAX_CELLS, MAX_ROWS
@@ -13,6 +14,7 @@ from optmaint.tables.decoding import decode
 # The rarer a sign is inside a cell, the earlier it stands.
 SEPARATORS = "\t;,|"
 _HEAD_CHARACTERS = 500_000
+_LINE_END = re.compile(r"\r\n?|\n")
 
 
 def table_text(content: bytes, origin: str) -> str:
@@ -21,9 +23,7 @@ def table_text(content: bytes, origin: str) -> str:
         raise InputError(f"{origin} has more than the limit of {MAX_ROWS:,} rows: split it")
     if len(content) > MAX_CELLS and any(content.count(sign.encode()) > MAX_CELLS for sign in SEPARATORS):
         raise InputError(f"{origin} has more than the limit of {MAX_CELLS:,} cells: remove the columns not needed")
-    text = decode(content, origin)
-    # The closing fence of a table copied from Markdown; the opening one passes as a title.
-    return text.rstrip().removesuffix("```") if text.startswith("```") else text
+    return decode(content, origin)
 
 
 def separators(text: str) -> str:
@@ -56,4 +56,14 @@ def all_rows(text: str, separator: str, origin: str) -> Iterator[list[str]]:
 
 
 def _reader(text: str, separator: str, strict: bool) -> Iterator[list[str]]:
-    return csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=strict)
+    lines = chain.from_iterable(io.StringIO(piece, newline="") for piece in _pieces(text))
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def _pieces(text: str) -> Iterator[str]:
+    """Whole lines, a few at a time: StringIO takes four bytes for each character."""
+    start = 0
+    while line_end := _LINE_END.search(text, start + _HEAD_CHARACTERS):
+        yield text[start : line_end.end()]
+        start = line_end.end()
+    yield text[start:]

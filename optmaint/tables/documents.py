@@ -4,14 +4,14 @@ import json
 import os
 import re
 import tomllib
-import unicodedata
 from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
 from optmaint.errors import InputError, brief
-from optmaint.limits import MAX_DOCUMENT_DEPTH, MAX_MAGNITUDE, MAX_TOML_BYTES
+from optmaint.limits import MAX_DOCUMENT_DEPTH, MAX_FILE_BYTES, MAX_MAGNITUDE, MAX_TOML_BYTES
 from optmaint.tables.decoding import decode, read_bytes, split_path
+from optmaint.tables.safe_text import composed
 
 TOO_DEEP = f"lists and tables are nested more than {MAX_DOCUMENT_DEPTH} deep: flatten them"
 _TOO_LARGE = f"a whole number is larger than {MAX_MAGNITUDE:g}: give a smaller one"
@@ -24,10 +24,10 @@ _LONG_DOTTED_KEY = re.compile(
 def read_document(given: str | os.PathLike[str]) -> dict[str, Any]:
     """The keys in a TOML or JSON file."""
     path, _ = split_path(given)
-    # Composed as in tables, so that a name here matches the same name there.
-    text = unicodedata.normalize("NFC", decode(read_bytes(path), str(path)))
+    limit = MAX_TOML_BYTES if path.suffix.lower() == ".toml" else MAX_FILE_BYTES
+    text = composed(decode(read_bytes(path, limit), str(path)))
     try:
-        if not text.strip():
+        if not text or text.isspace():
             raise InputError("the file is empty: `optmaint example` lists instances to start from")
         is_json = path.suffix.lower() == ".json" or re.match(r"\s*\{", text)
         keys = parse_json(text) if is_json else parse_toml(text)
@@ -39,7 +39,7 @@ def read_document(given: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def parse_json(text: str) -> Any:
-    return _parsed("JSON", lambda: json.loads(text, object_pairs_hook=_without_repeats))
+    return _parsed("JSON", text, lambda: json.loads(text, object_pairs_hook=_without_repeats))
 
 
 def parse_toml(text: str) -> dict[str, Any]:
@@ -47,12 +47,13 @@ def parse_toml(text: str) -> dict[str, Any]:
         raise InputError(f"TOML is limited to {MAX_TOML_BYTES // 10**6} MB: move long tables to CSV files, or use JSON")
     if _LONG_DOTTED_KEY.search(text):
         raise InputError(TOO_DEEP)
-    return _parsed("TOML", lambda: tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")))
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return _parsed("TOML", text, lambda: tomllib.loads(text))
 
 
 def parse_inline(text: str) -> Any:
     """A list or a table of keys typed into one cell, in either notation. Spreadsheets curl the quotes."""
-    text = re.sub("[\u201c\u201d\u201e]", '"', text) if '"' not in text else text
+    text = composed(text if '"' in text else re.sub("[\u201c\u201d\u201e]", '"', text))
     if re.search(r'"\s*:', text):
         return parse_json(text)
     return parse_toml("value = " + " ".join(text.splitlines()))["value"]
@@ -80,13 +81,13 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return table
 
 
-def _parsed(notation: str, parse: Callable[[], Any]) -> Any:
+def _parsed(notation: str, text: str, parse: Callable[[], Any]) -> Any:
     try:
         document = parse()
     except RecursionError:
         raise InputError(TOO_DEEP) from None
     except (json.JSONDecodeError, tomllib.TOMLDecodeError) as error:
-        raise InputError(f"this is not valid {notation}: {str(error)[:300]}; correct it there") from None
+        raise InputError(f"this is not valid {notation}: {str(error)[:300]}; correct {_near(error, text)}") from None
     except InputError:
         raise
     except ValueError:
@@ -94,3 +95,12 @@ def _parsed(notation: str, parse: Callable[[], Any]) -> Any:
         raise InputError(_TOO_LARGE) from None
     check_extent(document)
     return document
+
+
+def _near(error: Exception, text: str) -> str:
+    """The stretch of text at which a parser stopped."""
+    place = re.search(r"line (\d+),? column (\d+)[^\"']*$", str(error))
+    if not place:
+        return "its end"
+    line = text.split("\n", int(place[1]))[int(place[1]) - 1]
+    return f"it near {brief(line[max(int(place[2]) - 40, 0) :][:70].strip(), 80)}"

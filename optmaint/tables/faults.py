@@ -27,9 +27,6 @@ class Faults:
         origin = self._sheet.places.origin
         self._general += [f"{origin}: {line}" if origin else line for line in message.splitlines()]
 
-    def in_row(self, row: int) -> bool:
-        return any(row in rows for rows in self._cells.values())
-
     def raise_any(self) -> None:
         """The first cells of each column in full, in the order of the file, and then the rows of the rest."""
         shown, rest = [], []

@@ -15,6 +15,7 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic_core import core_schema
 
+from optmaint.limits import MAX_ROW_OBJECTS
 from optmaint.tables.arrays import read_columns
 from optmaint.tables.columns import Columns
 from optmaint.tables.context import current_reading
@@ -22,7 +23,7 @@ from optmaint.tables.headers import ALIASES, normalise, squash
 from optmaint.tables.kinds import annotations
 from optmaint.tables.layout import layout_of
 from optmaint.tables.rows import flattened_rows, read_rows
-from optmaint.tables.sheets import as_sheet, find_table, is_path
+from optmaint.tables.sheets import as_sheet, check_size, find_table, is_path
 from optmaint.tables.table import Table
 
 # By these, and the aliases, a header row is told from a title when no row class is at hand.
@@ -45,11 +46,14 @@ def _table_schema(rows: dict[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class RowsOf:
-    """In a file or a DataFrame, the values of a `name` column must differ."""
+    """In a file or a DataFrame, the values of a `name` column must differ.
+
+    A `Field(max_length=...)` that stands before this stops the reading of a longer file at that row.
+    """
 
     row: type[BaseModel]
 
-    def read(self, given: Any, key: str = "") -> Any:
+    def read(self, given: Any, key: str = "", most_rows: int = MAX_ROW_OBJECTS) -> Any:
         """Row objects, or inline rows for pydantic to validate."""
         layout = layout_of(self.row)
         if given is None:
@@ -57,12 +61,15 @@ class RowsOf:
         if isinstance(given, Columns | Iterator):
             given = given.to_dict() if isinstance(given, Columns) else list(given)
         if isinstance(given, list | tuple):
+            check_size("the table", len(given), 0, MAX_ROW_OBJECTS)
             return flattened_rows(given, layout)
-        return read_rows(Table(given, key, layout))
+        return read_rows(Table(given, key, layout, most_rows))
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        rows = handler(source)
+        most_rows = rows.get("max_length", MAX_ROW_OBJECTS)
         return core_schema.with_info_before_validator_function(
-            lambda given, info: self.read(given, info.field_name or ""), handler(source)
+            lambda given, info: self.read(given, info.field_name or "", most_rows), rows
         )
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:

@@ -34,7 +34,7 @@ _LIKE_A_VALUE = re.compile(r"\W*[0-9][\W0-9eET]*")
 
 
 def normalise(header: object) -> str:
-    """ "PM Cost (EUR)" is pm_cost."""
+    """In snake_case and without its unit: "PM Cost (EUR)" is pm_cost."""
     text = unicodedata.normalize("NFKC", str(header)[:_LONGEST_HEADER]).casefold()
     return "_".join(re.findall(r"[^\W_]+", _BRACKETED.sub(" ", text)) or re.findall(r"[^\W_]+", text))
 
@@ -60,10 +60,7 @@ def is_blank(cell: Any) -> bool:
 
 
 def is_filled(row: Sequence[Any]) -> bool:
-    for cell in row:  # noqa: SIM110 (this runs once a row, and a generator would double its time)
-        if type(cell) is not str or cell.strip():
-            return True
-    return False
+    return row.count("") < len(row) and any(type(cell) is not str or cell.strip() for cell in row)
 
 
 def is_word(cell: Any) -> bool:
@@ -96,8 +93,7 @@ def find_header(rows: Iterable[Sequence[Any]], known: Container[str]) -> HeaderR
         only_words = len(words) == len(cells)
         matches = len({name for name in map(squash, words) if name in known})
         score = (matches if only_words or matches > 1 else 0, only_words, len(cells))
-        # A later row that merely has more cells is data, unless the best so far was too narrow to head it.
-        if score > best_score and (score[:2] > best_score[:2] or not best.known or len(row) > len(best.cells)):
+        if score > best_score:
             split_rows = sum(len(below) > 1 for _, below in head[place:]) if len(row) > 1 else 0
             best, best_score = HeaderRow(score[0], only_words, split_rows, number, row), score
     return best

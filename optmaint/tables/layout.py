@@ -12,7 +12,7 @@ from pydantic import BaseModel, PlainValidator
 from optmaint.errors import InputError, brief
 from optmaint.tables import laws
 from optmaint.tables.context import current_reading
-from optmaint.tables.headers import ALIASES, LAST_RESORTS, squash
+from optmaint.tables.headers import ALIASES, LAST_RESORTS, normalise, squash
 from optmaint.tables.kinds import annotations, cell_kind
 from optmaint.tables.safe_text import tidy
 
@@ -97,7 +97,11 @@ class Layout:
         """The key, not yet taken, of which this header looks like a misspelling."""
         taken = set(taken)
         free = [name for name, (key, rank) in self.names.items() if key not in taken and rank != _LAST_RESORT]
-        nearest = difflib.get_close_matches(squash(header), free, n=1, cutoff=0.78)
+        # Or the key with one more word, such as a unit outside brackets.
+        shortened = squash(normalise(header).rpartition("_")[0])
+        nearest = difflib.get_close_matches(squash(header), free, n=1, cutoff=0.78) or [
+            n for n in free if n == shortened
+        ]
         return self.names[nearest[0]][0] if nearest else None
 
 

@@ -14,9 +14,13 @@ TOTAL_LABEL = re.compile(r"(grand )?totals?:?|sum:?|summe:?|gesamt:?", re.IGNORE
 SHEET_ERROR = re.compile(r"#(N/A|(DIV/0|VALUE|REF|NUM|NULL|SPILL|CALC)!|NAME\?)")
 
 
+def composed(text: str) -> str:
+    """With accents joined to their letters and no-break spaces made plain, so that names that look equal are equal."""
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ")
+
+
 def tidy(text: str) -> str:
-    """Without padding, and with accents composed, so that names that look equal are equal."""
-    return unicodedata.normalize("NFC", text.strip().strip(_INVISIBLE).strip())
+    return composed(text.strip().strip(_INVISIBLE).strip())
 
 
 def _is_fragile(text: str) -> bool:

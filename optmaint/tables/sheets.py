@@ -2,10 +2,11 @@
 
 import os
 import re
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
-from itertools import islice, zip_longest
+from itertools import compress, islice, zip_longest
+from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -65,6 +66,10 @@ class Sheet:
     favours_point: bool = True
 
     @property
+    def name(self) -> str:
+        return self.places.origin or self.form.value
+
+    @property
     def is_file(self) -> bool:
         return self.form in (Form.CSV, Form.XLSX)
 
@@ -96,10 +101,10 @@ def as_text(cell: Any) -> str:
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e21 else str(cell)
 
 
-def as_sheet(given: Any, key: str, known: Container[str]) -> Sheet:
+def as_sheet(given: Any, key: str, known: Container[str], most_rows: int = MAX_ROWS) -> Sheet:
     """`key` names the table in its instance; `known` holds the squashed names that its header may have."""
     if is_path(given):
-        return _read_rows(find_table(given, key, known))
+        return _read_rows(find_table(given, key, known), most_rows)
     if isinstance(given, list | tuple):
         return _from_rows(given)
     if isinstance(given, Mapping):
@@ -114,18 +119,18 @@ def as_sheet(given: Any, key: str, known: Container[str]) -> Sheet:
     raise InputError(f"{brief(given)} is not a table: give a list of rows, or the path of a CSV or XLSX file")
 
 
-def _check_size(what: str, rows: int, columns: int) -> None:
-    sizes = (("rows", rows, MAX_ROWS), ("columns", columns, MAX_COLUMNS), ("cells", rows * columns, MAX_CELLS))
+def check_size(what: str, rows: int, columns: int, most_rows: int = MAX_ROWS) -> None:
+    sizes = (("rows", rows, most_rows), ("columns", columns, MAX_COLUMNS), ("cells", rows * columns, MAX_CELLS))
     for unit, size, limit in sizes:
         if size > limit:
             raise InputError(f"{what} has more than the limit of {limit:,} {unit}: make it smaller")
 
 
 def _from_rows(given: Sequence[Any]) -> Sheet:
-    _check_size("the table", len(given), 0)
+    check_size("the table", len(given), 0)
     rows = [row if type(row) is dict else _as_keys(index, row) for index, row in enumerate(given)]
     keys = list({key: None for row in rows for key in row})
-    _check_size("the table", len(rows), len(keys))
+    check_size("the table", len(rows), len(keys))
     return Sheet(Form.ROWS, [str(key) for key in keys], [[row.get(key) for row in rows] for key in keys], len(rows))
 
 
@@ -142,7 +147,7 @@ def _from_columns(form: Form, named: list[tuple[Any, Any]]) -> Sheet:
         if len(column) != len(named[0][1]):
             raise InputError(f"the columns {brief(named[0][0])} and {brief(name)} differ in length: make them equal")
     length = len(named[0][1]) if named else 0
-    _check_size("the table", length, len(named))
+    check_size("the table", length, len(named))
     return Sheet(form, [str(name) for name, _ in named], [_cells_of(column) for _, column in named], length)
 
 
@@ -155,7 +160,7 @@ def _cells_of(column: Any) -> Any:
             return np.where(missing, np.nan, array) if np.any(missing) else array
         array = array.astype("datetime64[us]") if array.dtype.kind == "M" else array
         array = array.astype(str) if array.dtype.kind in "mS" else array
-        column = np.where(missing, None, array.astype(object)).tolist()
+        column = np.where(missing, np.array(None), array.astype(object)).tolist()
     return [None if isinstance(cell, float) and cell != cell else cell for cell in column]
 
 
@@ -191,7 +196,7 @@ def find_table(given: str | os.PathLike[str], key: str, known: Container[str]) -
         table = TableFile(f"{path}, sheet {name}", find_header(content.rows(name), known), content.rows(name))
     if not table.header.number:
         raise InputError(f"{table.origin} is empty: give a row of headers, and the rows below it")
-    _check_size(table.origin, 0, len(table.header.cells))
+    check_size(table.origin, 0, len(table.header.cells))
     return table
 
 
@@ -214,22 +219,20 @@ def _choose_sheet(book: "Workbook", asked: str | None, key: str, known: Containe
     return tables[0]
 
 
-def _read_rows(table: TableFile) -> Sheet:
+def _read_rows(table: TableFile, most_rows: int) -> Sheet:
     headers = table.headers
     columns: list[list[Any]] = [[] for _ in headers]
     numbers: list[int] = []
     overfull: list[int] = []
-    rows = islice(enumerate(table.rows, 1), table.header.number, None)
-    # In small batches, so that millions of row lists never wait for the garbage collector.
-    while batch := list(islice(rows, _BATCH_ROWS)):
-        filled = [row for _, row in batch if is_filled(row)]
-        numbers += [number for number, row in batch if len(filled) == len(batch) or is_filled(row)]
-        _check_size(table.origin, len(numbers), len(headers))
-        if max(map(len, filled), default=0) > len(headers):
-            overfull += [number for number, row in batch if is_filled(row[len(headers) :])]
-        across = zip_longest(*filled, fillvalue="")
+    for numbered, batch in _batches(table):
+        numbers += numbered
+        # One more than the limit may yet turn out to be a row of totals.
+        check_size(table.origin, len(numbers) - 1, len(headers), most_rows)
+        if max(map(len, batch), default=0) > len(headers):
+            overfull += [number for number, row in zip(numbered, batch, strict=True) if is_filled(row[len(headers) :])]
+        across = zip_longest(*batch, fillvalue="")
         for column in columns:
-            column += next(across, None) or [""] * len(filled)
+            column += next(across, ()) or [""] * len(batch)
     if overfull:
         cure = f"has more cells than the header: put quotes around any cell that holds {table.separator!r}"
         raise InputError(together(f"{table.origin}, row {number} {cure}" for number in overfull))
@@ -237,6 +240,18 @@ def _read_rows(table: TableFile) -> Sheet:
     form = Form.CSV if table.separator else Form.XLSX
     favours_point = table.separator == "," or (form is Form.CSV and len(headers) == 1)
     return Sheet(form, headers, columns, len(numbers), Places(table.origin, np.array(numbers)), favours_point)
+
+
+def _batches(table: TableFile) -> Iterator[tuple[Sequence[int], list[Sequence[Any]]]]:
+    """The filled rows below the header, with their numbers. Millions at once would burden the garbage collector."""
+    rows, first = islice(table.rows, table.header.number, None), table.header.number + 1
+    while batch := list(islice(rows, _BATCH_ROWS)):
+        numbers: Sequence[int] = range(first, first + len(batch))
+        first += len(batch)
+        if not (table.separator and all(batch) and all(map(str.strip, map(itemgetter(0), batch)))):
+            kept = list(map(is_filled, batch))
+            numbers, batch = list(compress(numbers, kept)), list(compress(batch, kept))
+        yield numbers, batch
 
 
 def _drop_units_and_total(origin: str, columns: list[list[Any]], numbers: list[int]) -> None:

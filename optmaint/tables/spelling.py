@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from optmaint.core.arrays import Array
-from optmaint.errors import InputError, brief
+from optmaint.errors import InputError, brief, warn
 from optmaint.tables.context import current_reading
 from optmaint.tables.dates import date_readings, orders_shown
 from optmaint.tables.documents import parse_inline
@@ -23,6 +23,7 @@ _FLAGS |= dict.fromkeys(("false", "no", "n", "f", "off", "0", "0.0", "0,0", "fal
 _NO_VALUE = ("nan", "na", "n/a", "#n/a", "null", "none", "-", "?")
 _NOT_PLAIN = re.compile(r"[^-+0-9.,eE ]")
 _BARE_POINT = re.compile(r"[-+]?[0-9]+\.[0-9]+")
+_CURRENCY_SIGN = re.compile(r"[$\xa3\xa5\u20a0-\u20c0]")
 _PLAIN_TYPES = {float, int, type(None), np.float64, np.int64}
 
 
@@ -35,6 +36,7 @@ class Spelling:
 
     def __init__(self, sheet: Sheet, numeric: Iterable[Any]) -> None:
         self._sheet, self._numeric, self._settings = sheet, list(numeric), current_reading()
+        self._currency = ""
 
     @cached_property
     def _decimal(self) -> str | None:
@@ -77,11 +79,17 @@ class Spelling:
             return self._instant(cell) if kind is Cell.NUMBER_OR_DATE and isinstance(cell, str) else cell
         if (number := self.number(cell)) is not None:
             return number
-        return self._instant(cell) if kind is Cell.NUMBER_OR_DATE else self._other_than_a_number(tidy(cell))
+        if kind is not Cell.NUMBER_OR_DATE:
+            return self._other_than_a_number(tidy(cell))
+        if isinstance(instant := self._instant(cell), str):
+            raise InputError(f"{brief(instant)} is neither a number nor a date: write it like 12 or 2027-03-25")
+        return instant
 
     def number(self, text: str) -> float | None:
         text = tidy(text).removeprefix("'")
         readings = number_readings(text)
+        if readings and (sign := _CURRENCY_SIGN.search(text)):
+            self._note_currency(sign[0])
         if (asked := self._settings.decimal) and readings and asked not in readings:
             raise InputError(f"{brief(text)} is not a number with --decimal {asked}: correct the cell or the flag")
         if len(set(readings.values())) < 2:
@@ -94,6 +102,11 @@ class Spelling:
             f"{brief(text)} is ambiguous: give --decimal point if it is {readings['point']:g}, "
             f"or --decimal comma if it is {readings['comma']:g}"
         )
+
+    def _note_currency(self, sign: str) -> None:
+        self._currency = self._currency or sign
+        if sign != self._currency:
+            warn(f"{self._sheet.name} has both {self._currency} and {sign}, and nothing is converted: use one currency")
 
     def plain_numbers(self, cells: Any) -> Array | None:
         """A whole column at once, with NaN where empty; None if any cell needs a closer look."""

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from optmaint.core.arrays import Array
 from optmaint.core.law import number
 from optmaint.errors import InputError, brief, suggest, warn
+from optmaint.limits import MAX_ROWS
 from optmaint.tables import laws
 from optmaint.tables.context import current_reading
 from optmaint.tables.faults import Faults
@@ -16,7 +17,7 @@ from optmaint.tables.headers import column_letters, is_blank, squash, unit_of
 from optmaint.tables.kinds import Cell
 from optmaint.tables.layout import Layout
 from optmaint.tables.messages import fault
-from optmaint.tables.sheets import as_sheet
+from optmaint.tables.sheets import as_sheet, check_size
 from optmaint.tables.spelling import Ambiguous, Spelling
 
 # Stands where a cell's fault has been noted already.
@@ -30,9 +31,10 @@ _TIME_UNITS = {"h": "hour", "hr": "hour", "d": "day", "wk": "week", "mo": "month
 
 
 class Table:
-    def __init__(self, given: Any, key: str, layout: Layout) -> None:
+    def __init__(self, given: Any, key: str, layout: Layout, most_rows: int = MAX_ROWS) -> None:
         self.layout = layout
-        self.sheet = sheet = as_sheet(given, key, layout.known_names())
+        self.sheet = sheet = as_sheet(given, key, layout.known_names(), most_rows)
+        check_size(sheet.name, sheet.length, 0, most_rows)
         self.faults = Faults(sheet)
         exact = sheet.is_inline and (layout.extra == "forbid" or not layout.own_aliases)
         try:
@@ -156,7 +158,7 @@ class Table:
         if listed:
             more = f" and {len(others) - len(listed):,} more" if len(others) > len(listed) else ""
             what = "column" if len(others) == 1 else "columns"
-            warn(f"{sheet.places.origin or sheet.form.value}: ignored the {what} {', '.join(listed)}{more}")
+            warn(f"{sheet.name}: ignored the {what} {', '.join(listed)}{more}")
 
     def _report_lacking(self, others: list[int]) -> None:
         sheet = self.sheet
@@ -189,8 +191,7 @@ class Table:
         for headers in (times, costs):
             if len(headers) > 1:
                 listed = " and ".join(map(brief, headers.values()))
-                where = self.sheet.places.origin or self.sheet.form.value
-                warn(f"{where}: {listed} name different units, and nothing is converted: use one unit throughout")
+                warn(f"{self.sheet.name}: {listed} name different units, and nothing is converted: use one unit")
 
 
 def _distinct(cells: Any) -> tuple[list[Any], Array]:

@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal
 
 import openpyxl
 import pytest
-from pydantic import ConfigDict
+from pydantic import ConfigDict, Field
 
 from optmaint.base.data import Data
 from optmaint.base.fields import (
@@ -59,7 +59,7 @@ class Action(Data):
 
 
 class Tables(Data):
-    components: Annotated[tuple[Part, ...], RowsOf(Part), UniqueNames] = ()
+    components: Annotated[tuple[Part, ...], Field(max_length=1000), RowsOf(Part), UniqueNames] = ()
     records: Annotated[Columns, ColumnsOf(Record)] | None = None
     actions: Annotated[Columns, ColumnsOf(Action)] | None = None
 

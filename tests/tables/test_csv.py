@@ -32,10 +32,12 @@ PARTS = (
     ),
 )
 BODY = CLEAN.partition("\n")[2]
+CYRILLIC = "name,pm cost\n{},1\n".format("Фильтр").encode("cp1251")
 SAVED = {
     "clean": CLEAN,
     **{encoding: CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
     "decomposed accents": CLEAN.replace("ü", "u\u0308"),
+    "code fence": f"```csv\n{CLEAN}```\n",
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "semicolons": CLEAN.replace(",", ";"),
@@ -100,6 +102,10 @@ def test_headers_in_different_units_are_warned_of(tmp_path):
     assert "'scale (years)' and 'age (months)' name different units" in warnings[0]
 
 
+def test_two_currencies_are_warned_of(tmp_path):
+    assert "both $ and €" in read(save_csv(tmp_path, "name,pm cost\na,$1\nb,2 €\n"))[1][0]
+
+
 def test_every_bad_cell_is_reported_by_row_and_column(tmp_path):
     text = "Title\n\nname,shape,scale,pm cost,repair\na,-1,x,-3,\n\na,2,3,NaN,mend\nc,2,#REF!,,\n"
     places = [line.split(": ")[1].partition("csv, ")[2] for line in refusal(save_csv(tmp_path, text)).splitlines()]
@@ -134,7 +140,7 @@ def test_a_column_that_is_wrong_throughout_does_not_hide_the_others(tmp_path):
         ("", "is empty"),
         ("name,pm cost\na,1,5\n", "row 2 has more cells than the header"),
         ('name,pm cost\n"a,1\nb,2\n', "row 2: a quotation mark is not closed"),
-        ("name,pm cost\nНасос,1\n".encode("cp1251"), "--encoding"),
+        (CYRILLIC, "--encoding"),
         ("name,pm cost\né,1\n".encode() + b"\xe9,2\n", "line 3: a letter is not in UTF-8"),
         (bytes(range(32)) * 9, "not a text file"),
         (b"\xd0\xcf\x11\xe0" + bytes(100), "save it as a plain .xlsx"),
@@ -145,8 +151,8 @@ def test_a_broken_file_names_its_fault(tmp_path, content, expected):
 
 
 def test_another_code_page_is_read_when_named(tmp_path):
-    path = save_csv(tmp_path, "name,pm cost\nНасос,1\n".encode("cp1251"))
-    assert read(path, encoding="cp1251")[0][0].name == "Насос"
+    path = save_csv(tmp_path, CYRILLIC)
+    assert read(path, encoding="cp1251")[0][0].name == "Фильтр"
 
 
 def test_one_register_mixes_families(tmp_path):

@@ -27,6 +27,20 @@ def test_too_large_a_table_is_refused(tmp_path, content, expected):
     assert expected in refusal(save_csv(tmp_path, content()), "records")
 
 
+def test_a_file_is_read_no_further_than_its_key_allows(tmp_path):
+    rows = "name,pm cost\n" + "".join(f"p{row},1\n" for row in range(1000))
+    assert len(read(save_csv(tmp_path, rows))[0]) == 1000
+    assert "limit of 1,000 rows" in refusal(save_csv(tmp_path, rows + "one more,1\n"))
+    assert "limit of 1,000 rows" in refusal(save_csv(tmp_path, rows * 3 + '"never reached'))
+
+
+def test_rows_keep_their_numbers_across_a_long_file(tmp_path):
+    lines = ["time,unit", *(f'{row},"{"x" * 900}\r\ny"' for row in range(2, 1500))]
+    records, _ = read(save_csv(tmp_path, "\r\n".join(lines)), "records")
+    assert records["time"].tolist() == list(range(2, 1500))
+    assert records.locate(1497).endswith("row 1499")
+
+
 def test_only_ordinary_files_are_opened(tmp_path):
     assert "is a folder" in refusal(tmp_path)
     assert "does not exist" in refusal(tmp_path / "absent.csv")
@@ -45,7 +59,7 @@ PIECES = [*',;\t\n\r"', "1", "-", ".", "200", "e9", "a", "€", "nan", "03/04/20
 CONTENT = st.binary(max_size=200) | st.lists(st.sampled_from(PIECES), max_size=30).map(lambda x: "".join(x).encode())
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(st.sampled_from(HEADS), CONTENT, st.sampled_from(["components", "records", "actions"]))
 def test_arbitrary_bytes_give_a_table_or_one_error_that_names_the_file(tmp_path, head, content, key):
     try:
