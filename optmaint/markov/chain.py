@@ -28,6 +28,7 @@ from optmaint.markov.pictures import by_state_chart, over_time_chart
 from optmaint.markov.states import (
     Matrix,
     NameOrLaw,
+    absent,
     check_sums,
     first_mentions,
     indices,
@@ -40,8 +41,9 @@ from optmaint.markov.states import (
 )
 from optmaint.markov.transient import Transient, check_times
 from optmaint.options import SolveOptions
-from optmaint.tables.columns import Columns, is_absent
+from optmaint.tables.columns import Columns
 from optmaint.tables.fields import ColumnsOf
+from optmaint.tables.kinds import Cell
 
 
 class Jump(Data):
@@ -55,7 +57,7 @@ class Jump(Data):
     """Its rate, in continuous time."""
     reward: Number = 0.0
     """Earned once per such jump."""
-    duration: Duration | None = None
+    duration: Annotated[Duration | None, Cell.LIFETIME] = None
     """With `probability`: the stay before this jump, a number or a distribution; 1 if absent."""
 
 
@@ -160,8 +162,9 @@ class MarkovChain(Problem[MarkovChainResult]):
             sums = np.where(np.bincount(sources, kept, count) > 0, totals, 1.0)
             check_sums(sums, lambda state: f"transitions: the probabilities out of state {brief(states[state])}")
         totals[totals == 0] = 1.0
-        chances = weights / totals[sources]
-        durations = mean_durations(np.where(_has_duration(table), table["duration"], 1.0))
+        chances, timed = weights / totals[sources], ~absent(table["duration"])
+        durations = np.ones(len(table))
+        durations[timed] = mean_durations(table["duration"][timed])
         stays = 1 / totals if continuous else np.bincount(sources, chances * durations, count)
         jumps = sparse.csr_array((chances, (sources, targets)), shape=(count, count))
         return self._completed(states, jumps, stays, np.bincount(sources, chances * table["reward"], count), continuous)
@@ -182,7 +185,7 @@ class MarkovChain(Problem[MarkovChainResult]):
         chain, instants = self._chain, self._instants()
         initial_law(self.initial, chain.states)
         check_times(self.times, len(chain.states))
-        if instants.size and self.transitions is not None and _has_duration(self.transitions).any():
+        if instants.size and self.transitions is not None and not absent(self.transitions["duration"]).all():
             raise InputError("times and horizon do not apply to a semi-Markov process: leave out them or duration")
         if not chain.continuous and (instants % 1).any():
             raise InputError(f"times and horizon count steps: {instants[(instants % 1).argmax()]:g} is not whole")
@@ -210,18 +213,13 @@ class MarkovChain(Problem[MarkovChainResult]):
         return MarkovChainResult(status="evaluated", method="linear-equations", **fields)
 
 
-def _has_duration(table: Columns) -> Array:
-    cells = table["duration"]
-    return np.array([not is_absent(cell) for cell in cells]) if cells.dtype == object else ~np.isnan(cells)
-
-
 def _in_continuous_time(table: Columns) -> bool:
     has_rate, has_probability = ~np.isnan(table["rate"]), ~np.isnan(table["probability"])
     where = place("transitions", table)
     refuse(~has_rate & ~has_probability, lambda row: f"{where(row)}: probability or rate is missing: give one")
     if has_rate.any() and has_probability.any():
         raise InputError("transitions has both probability and rate: give every row the same one of the two")
-    refuse(has_rate & _has_duration(table), lambda row: f"{where(row)}: rates set the stay: leave out duration")
+    refuse(has_rate & ~absent(table["duration"]), lambda row: f"{where(row)}: rates set the stay: leave out duration")
     return bool(has_rate.any())
 
 

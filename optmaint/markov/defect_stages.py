@@ -112,13 +112,16 @@ class DefectStages:
         arrivals = np.exp(-_count(self._defect, starts)) * -np.expm1(-_count_between(self._defect, starts, ends))
         inflow = _scaled_to(arrivals, self._defect.rate(times) * np.exp(-_count(self._defect, times)))
         wear = _count_between(self._failure, starts, ends)
-        outflow = _scaled_to(wear, self._failure.rate(times))
+        rates = self._failure.rate(times)
+        outflow = _scaled_to(wear, rates)
         sources = np.stack([inflow @ integrate.T, np.ones_like(inflow)], axis=2)
         fresh, carried = np.linalg.solve(np.eye(_STAGES) + integrate * outflow[:, None, :], sources).transpose(2, 0, 1)
+        # No panel is narrow enough to resolve a jump of B, so there the exact decay is taken.
+        kept = np.where(widths * (rates @ weights) > wear / 2, carried[:, -1], np.exp(-wear))
         failing = outflow * (fresh + state.defective[:, None] * carried)
         return Stages(
-            state.defective * np.exp(-wear) + np.maximum(fresh[:, -1], 0),
-            state.failed - state.defective * np.expm1(-wear) + np.maximum((outflow * fresh) @ weights, 0),
+            state.defective * kept + fresh[:, -1],
+            state.failed + failing @ weights + state.defective * (carried[:, -1] - kept),
             state.downtime + widths * (state.failed + failing @ (weights @ integrate)),
         )
 
@@ -127,9 +130,10 @@ class DefectStages:
         starts, ends = self.edges[:-1], self.edges[1:]
         nothing = np.zeros(len(starts))
         fresh = self._advance(Stages(nothing, nothing, nothing), starts, ends).defective
+        kept = self._advance(Stages(nothing + 1, nothing, nothing), starts, ends).defective - fresh
         defective = [0.0]
-        for kept, added in zip(np.exp(-_count_between(self._failure, starts, ends)), fresh, strict=True):
-            defective.append(defective[-1] * kept + added)
+        for share, added in zip(kept.tolist(), fresh.tolist(), strict=True):
+            defective.append(defective[-1] * share + added)
         gains = self._advance(Stages(np.array(defective[:-1]), nothing, nothing), starts, ends)
         failed = np.append(0.0, np.cumsum(gains.failed))
         downtime = np.append(0.0, np.cumsum(gains.downtime + (ends - starts) * failed[:-1]))

@@ -16,7 +16,7 @@ from optmaint.base.fields import FloatOrNever, IntensityField, NonNegative, Posi
 from optmaint.base.problem import Problem
 from optmaint.base.result import Result
 from optmaint.base.views import Chart, Level, Line, Mark, Points
-from optmaint.core.arrays import Array
+from optmaint.core.arrays import SAME_INSTANT, Array
 from optmaint.core.search import minimise
 from optmaint.errors import InputError, warn
 from optmaint.markov.defect_stages import DefectStages
@@ -98,8 +98,8 @@ class InspectionRepair(Problem[InspectionRepairResult]):
         return {
             "cost_rate": cost / intervals,
             "expected_cost": np.where(failed > 0, cost / failed, np.inf),
-            "defect_probability": np.minimum(defective, 1),
-            "failure_probability": np.minimum(failed, 1),
+            "defect_probability": np.clip(defective, 0, 1),
+            "failure_probability": np.clip(failed, 0, 1),
             "availability": np.maximum(1 - downtime / intervals, 0),
         }
 
@@ -138,7 +138,8 @@ class InspectionRepair(Problem[InspectionRepairResult]):
             at_zero=None if self.inspection_cost else self._at_zero(stages)[field],
         )
         if best.at > 0:
-            return best.at
+            same = stages.breakpoints[np.abs(stages.breakpoints / best.at - 1) <= 2 * SAME_INSTANT]
+            return float(same[0]) if same.size else best.at
         # If nothing can happen before some time, inspecting then is as good as inspecting all the time.
         quiet = stages.breakpoints[self._figures(stages, stages.breakpoints)[field] <= best.value]
         if not quiet.size:

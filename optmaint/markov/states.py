@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Discriminator, Tag
 from optmaint.base.fields import Name, Probability, refuse_repeats
 from optmaint.core.arrays import Array
 from optmaint.errors import InputError, brief, suggest
-from optmaint.tables.columns import Columns
+from optmaint.tables.columns import Columns, is_absent
 from optmaint.tables.messages import together
 
 SUM_TOLERANCE = 1e-9
@@ -68,6 +68,10 @@ def indices(names: Any, known: Sequence[str], where: str | Callable[[int], str],
 
 def place(key: str, table: Columns) -> Callable[[int], str]:
     return lambda row: f"{key}, {table.locate(row)}"
+
+
+def absent(cells: Array) -> Array:
+    return np.fromiter(map(is_absent, cells), bool, len(cells)) if cells.dtype == object else np.isnan(cells)
 
 
 def refuse(faulty: Array, describe: Callable[[int], str]) -> None:

@@ -21,9 +21,9 @@ from optmaint.base.views import Chart, Regions, TextTable
 from optmaint.core.arrays import Array
 from optmaint.errors import InputError, brief, suggest, warn
 from optmaint.markov.pictures import state_ticks
-from optmaint.markov.states import MAX_MATRIX_STATES, first_mentions, indices, place, positions, refuse
+from optmaint.markov.states import MAX_MATRIX_STATES, absent, first_mentions, indices, place, positions, refuse
 from optmaint.options import SolveOptions
-from optmaint.tables.columns import Columns, is_absent
+from optmaint.tables.columns import Columns
 from optmaint.tables.fields import ColumnsOf
 
 _STEP_TOLERANCE = 1e-6
@@ -86,8 +86,7 @@ class Characteristic(Data):
 
 def _filled(records: Columns, column: str) -> Array:
     cells, where = records[column], place("records", records)
-    absent = np.array([is_absent(cell) for cell in cells]) if cells.dtype == object else np.isnan(cells)
-    refuse(absent, lambda row: f"{where(row)}: {column} is missing: give it, or drop the row")
+    refuse(absent(cells), lambda row: f"{where(row)}: {column} is missing: give it, or drop the row")
     return cells
 
 

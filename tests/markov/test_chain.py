@@ -83,3 +83,10 @@ def test_a_periodic_chain_is_followed_for_a_trillion_steps():
 def test_bad_input_is_named(keys, message):
     with pytest.raises(om.InputError, match=message):
         om.MarkovChain(**keys)
+
+
+def test_a_file_spreads_a_duration_over_family_columns(tmp_path):
+    (tmp_path / "t.csv").write_text(
+        "state,next_state,probability,duration,family,mean\nup,down,1,,exponential,8\ndown,up,1,2,,\n"
+    )
+    assert om.MarkovChain(transitions=tmp_path / "t.csv").solve().stationary == pytest.approx({"up": 0.8, "down": 0.2})

@@ -203,3 +203,12 @@ def test_bad_input_is_named(changes, message):
 def test_bad_arrays_are_named(arrays, message):
     with pytest.raises(om.InputError, match=message):
         om.Mdp.from_arrays(*arrays)
+
+
+def test_a_file_spreads_a_duration_over_family_columns_beside_quantities(tmp_path):
+    (tmp_path / "a.csv").write_text(
+        "state,action,cost,duration,family,mean,parts\nup,run,0,,exponential,8,\ndown,fix,5,2,,,3\n"
+    )
+    (tmp_path / "t.csv").write_text("state,action,next_state\nup,run,down\ndown,fix,up\n")
+    problem = om.Mdp(actions=tmp_path / "a.csv", transitions=tmp_path / "t.csv")
+    assert om.load(problem.to_dict()).solve().rates == pytest.approx({"cost": 0.5, "parts": 0.3})

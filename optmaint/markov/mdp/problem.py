@@ -21,7 +21,7 @@ from optmaint.markov.mdp.modified import iterate_values
 from optmaint.markov.mdp.policies import read_policy
 from optmaint.markov.mdp.process import Process, Task
 from optmaint.markov.mdp.result import MdpResult
-from optmaint.markov.mdp.tables import ActionRow, ActionTable, TransitionRow, TransitionTable, read_process
+from optmaint.markov.mdp.tables import ActionRow, ProcessTable, TransitionRow, read_process
 from optmaint.markov.states import NameOrLaw, initial_law, refuse, state_vector
 from optmaint.options import SolveOptions
 from optmaint.tables.columns import Columns
@@ -91,7 +91,7 @@ class Mdp(Problem[MdpResult]):
         objective = "reward" if keys.get("objective") == "reward" else "cost"
         pairs, names = (state_indices, action_indices), (states, actions)
         process = build_process(objective, costs, transitions, pairs, durations, quantities or {}, names)
-        return cls(actions=ActionTable(process), transitions=TransitionTable(process), **keys)
+        return cls(actions=ProcessTable(process, ActionRow), transitions=ProcessTable(process, TransitionRow), **keys)
 
     def to_pyomo(self) -> Any:
         """The linear program from `initial`, to extend and hand back through `solve(model=...)`.

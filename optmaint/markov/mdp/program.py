@@ -10,7 +10,7 @@ x counts decisions: per unit of time, in discounted total, or at step t. y count
 class; without it the program would pick the best class whether or not that can be reached.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -26,7 +26,7 @@ from optmaint.markov.escape import reweighted, row_sums, scale_rows
 from optmaint.markov.mdp.limits import Limit
 from optmaint.markov.mdp.process import Process, Task, check_size
 from optmaint.options import SolveOptions
-from optmaint.solvers.compiling import compile_model
+from optmaint.solvers.compiling import compile_model, load_values
 from optmaint.solvers.door import check_solver, solve_program
 from optmaint.solvers.program import Outcome
 
@@ -157,14 +157,9 @@ def solve_scaled(model: Any, task: Task, options: SolveOptions) -> Outcome:
     outcome = solve_program(scaled, options, watch=lambda best, bound: options.report("linear program"))
     if outcome.values is not None:
         # What lies within the solver's tolerance of 0 is noise, and must not choose an action.
-        _load(compiled.variables, np.where(np.abs(outcome.values) < 1e-9, 0.0, outcome.values) * units)
+        load_values(model, compiled, np.where(np.abs(outcome.values) < 1e-9, 0.0, outcome.values) * units)
     value, bound = (None if figure is None else compiled.sign * figure for figure in (outcome.objective, outcome.bound))
     return replace(outcome, objective=value, bound=bound)
-
-
-def _load(variables: Iterable[Any], values: Array) -> None:
-    for variable, value in zip(variables, values.tolist(), strict=True):
-        variable.set_value(value, skip_validation=True)
 
 
 def solved_values(model: Any, name: str) -> Array:
@@ -184,7 +179,7 @@ def price_frequencies(model: Any, frequencies: Array) -> float | None:
         low, high = (variable.value, variable.value) if variable.fixed else variable.bounds
         if value < (low or 0.0) - slack or (high is not None and value > high + slack):
             return None
-    _load(variables, frequencies)
+    model.frequency.set_values(dict(zip(model.frequency, frequencies.tolist(), strict=True)), skip_validation=True)
     for row in model.component_data_objects(pyo.Constraint, active=True):
         if row.parent_component().name not in ("balance", "reach", "limit") and not _holds(row, slack):
             return None

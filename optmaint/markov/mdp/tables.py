@@ -10,12 +10,15 @@ from scipy import sparse
 from optmaint.base.data import Data
 from optmaint.base.fields import Duration, Name, Number, Probability
 from optmaint.core.arrays import Array
+from optmaint.core.parsing import as_distribution
 from optmaint.errors import InputError, brief, suggest
 from optmaint.limits import MAX_MAGNITUDE
 from optmaint.markov.escape import entry_rows, row_sums, scale_rows
 from optmaint.markov.mdp.process import Process
 from optmaint.markov.states import check_sums, first_mentions, indices, place, positions, refuse
-from optmaint.tables.columns import Columns
+from optmaint.tables import laws
+from optmaint.tables.columns import Columns, is_absent
+from optmaint.tables.kinds import Cell
 
 RESERVED_COLUMNS = ("state", "action", "duration", "next_state", "probability")
 
@@ -82,7 +85,7 @@ def read_process(actions: Columns, transitions: Columns) -> Process:
     states, action_names = first_mentions(actions["state"]), first_mentions(actions["action"])
     listed_states = positions(actions["state"], states)
     order = np.argsort(listed_states, kind="stable")
-    actions = actions.take(order)
+    actions = _with_spread_durations(actions).take(order)
     pair_state, pair_action = listed_states[order], positions(actions["action"], action_names)
     find = pair_finder(pair_state, pair_action, len(action_names))
 
@@ -115,6 +118,30 @@ def _check_columns(actions: Columns, transitions: Columns) -> None:
     for name in ("next_state", "probability"):
         if name in actions:
             raise InputError(f"actions: {name} belongs to an outcome: move it to transitions")
+
+
+def _with_spread_durations(actions: Columns) -> Columns:
+    """Gather durations given as a `family` column and its parameters.
+
+    This is not left to the table reader, which would also take quantities called `parts` or `shift` for parameters.
+    """
+    if "family" not in actions and not ("shape" in actions and "scale" in actions):
+        return actions
+    reader = laws.LawColumns({"duration": Cell.LIFETIME})
+    named = actions["family"].tolist() if "family" in actions else [None]
+    families = laws.families_among(laws.DEFAULT_FAMILY if is_absent(name) else str(name) for name in named)
+    spread = [name for name in actions.names if name == "family" or laws.belongs(name, families)]
+    durations = actions["duration"].astype(object)
+    for row, cells in enumerate(Columns({name: actions[name] for name in spread}).to_dict()):
+        try:
+            keys = {name: reader.parameter(name, cell, float) for name, cell in cells.items()}
+            keys["duration"] = None if durations[row] == 1 else durations[row]
+            reader.gather(keys)
+            durations[row] = as_distribution(keys["duration"]) if cells else durations[row]
+        except ValueError as error:
+            raise InputError(f"{place('actions', actions)(row)}: {error}") from None
+    kept = {name: actions[name] for name in actions.names if name not in spread}
+    return Columns(kept | {"duration": durations}, actions.locate)
 
 
 def _states_with_actions(transitions: Columns, column: str, states: list[str]) -> Array:
@@ -150,25 +177,19 @@ def _amounts(key: str, table: Columns, name: str) -> Array:
 class ProcessTable(Columns):
     """One of the two tables of a process that came as arrays. Its rows are spelt out only if they are read."""
 
-    def __init__(self, process: Process) -> None:
-        self.process, self.locate = process, "row {}".format
+    def __init__(self, process: Process, row: type[ActionRow | TransitionRow]) -> None:
+        self.process, self._row, self.locate = process, row, "row {}".format
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._row.model_fields or (self._row is ActionRow and name in self.process.quantities)
 
-class ActionTable(ProcessTable):
     @cached_property
     def _arrays(self) -> dict[str, Array]:  # type: ignore[override]
         process = self.process
-        names = {"state": process.state_names(), "action": process.action_names()}
-        return {**names, "duration": process.durations, **process.quantities}
-
-
-class TransitionTable(ProcessTable):
-    @cached_property
-    def _arrays(self) -> dict[str, Array]:  # type: ignore[override]
-        process, pairs = self.process, entry_rows(self.process.matrix)
-        return {
-            "state": process.state_names()[pairs],
-            "action": process.action_names(pairs),
-            "next_state": np.array(process.states, dtype=object)[process.matrix.indices],
-            "probability": process.matrix.data,
-        }
+        if self._row is ActionRow:
+            pairs, own = np.arange(len(process.pair_state)), {"duration": process.durations, **process.quantities}
+        else:
+            pairs, targets = entry_rows(process.matrix), np.array(process.states, dtype=object)[process.matrix.indices]
+            own = {"next_state": targets, "probability": process.matrix.data}
+        absent = dict.fromkeys(("cost", "reward"), np.full(len(pairs), np.nan))
+        return {"state": process.state_names()[pairs], "action": process.action_names(pairs), **absent, **own}
