@@ -52,10 +52,10 @@ def varied_lives(unit=1.0):
     return {
         "a": om.Weibull(0.4, 2 * unit, shift=unit),
         "b": om.Discrete([0, 1.5 * unit, 4 * unit], [0.1, 0.4, 0.5]),
-        "c": om.Uniform(unit, 5 * unit),
+        "c": om.Competing([om.Uniform(unit, 5 * unit), om.Exponential(mean=9 * unit)]),
         "d": om.Mixture([0.3, 0.7], [om.Lognormal(math.log(unit), 1.2), om.Normal(3 * unit, 0.01 * unit)]),
         "e": om.Gamma(0.5, 4 * unit),
-        "f": om.Competing([om.Weibull(3, 2 * unit), om.Exponential(mean=5 * unit)]),
+        "f": om.Weibull(3, 2 * unit),
     }
 
 
@@ -92,12 +92,17 @@ def test_the_first_and_last_of_two_lives_sum_to_twice_the_mean(law):
     assert last.importance.barlow == pytest.approx({"a": 0.5, "b": 0.5})
 
 
-@pytest.mark.parametrize("names", ["ab", "bb", "cc", "ad", "cde", "aaa"])
+@pytest.mark.parametrize("names", ["ab", "bb", "ad", "cf", "aaa"])
 def test_the_mean_lives_of_a_standby_block_add(names):
     lives = {f"{name}{index}": varied_lives()[name] for index, name in enumerate(names)}
     result = solve({"standby": list(lives)}, lives)
     assert result.mean_life == pytest.approx(sum(law.mean for law in lives.values()), rel=1e-6)
     assert not result.warnings
+
+
+def test_two_uniform_lives_in_standby_are_triangular():
+    curve = solve({"standby": ["a", "b"]}, dict.fromkeys("ab", om.Uniform(1, 2)), times=[2, 2.5, 3, 3.9, 4]).curve
+    assert curve.survival == pytest.approx([1, 0.875, 0.5, 0.005, 0], rel=1e-6)
 
 
 def test_standby_lives_that_may_end_at_exact_ages_keep_their_jumps():

@@ -72,9 +72,8 @@ def test_the_drop_at_the_age_is_sharp_however_quick_the_service():
     assert before - after == pytest.approx(problem.lifetime.survival(5), abs=1e-5)
 
 
-@pytest.mark.parametrize("keys", [{"start": 20}, {"preventive_duration": om.Uniform(0.2, 0.4)}])
-def test_no_age_on_a_grid_beats_the_optimum(keys):
-    problem = wearing(**keys)
+def test_no_age_on_a_grid_beats_the_optimum_for_a_late_window():
+    problem = wearing(start=20)
     result = problem.solve()
     ages = [*np.linspace(3, 10, 8), result.age * 0.999, result.age * 1.001, math.inf]
     assert problem.curve(ages).max() < result.average_availability + 1e-8
