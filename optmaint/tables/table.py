@@ -1,5 +1,6 @@
 """A sheet matched to a row class: its columns by key, read into values, with every fault noted."""
 
+import datetime
 from collections.abc import Callable
 from typing import Any
 
@@ -17,6 +18,7 @@ from optmaint.tables.headers import column_letters, is_blank, squash, unit_of
 from optmaint.tables.kinds import Cell
 from optmaint.tables.layout import Layout
 from optmaint.tables.messages import fault
+from optmaint.tables.safe_text import SHEET_ERROR
 from optmaint.tables.sheets import as_sheet, check_size
 from optmaint.tables.spelling import Ambiguous, Spelling
 
@@ -73,7 +75,7 @@ class Table:
         return self.each(self.sheet.columns[self.found[key]], self.found[key], convert)
 
     def further_values(self, index: int) -> Array:
-        """A column that the row class does not name: floats if it is all numbers, or else objects."""
+        """A column that the row class does not name: floats if it is all numbers, or else numbers, dates and text."""
         cells = self.sheet.columns[index]
         # A leading zero shows a column of codes.
         coded = isinstance(cells, list) and any(type(c) is str and c[:1] == "0" and c[1:2].isdigit() for c in cells)
@@ -93,7 +95,9 @@ class Table:
             value = cell
         if type(value) in (float, int):
             return number("the value", value)
-        return self.spelling.value(Cell.TEXT, cell) if isinstance(cell, str) and cell[:1] != "#" else value
+        if isinstance(cell, str):
+            return cell if SHEET_ERROR.fullmatch(cell) else self.spelling.value(Cell.TEXT, cell)
+        return value if isinstance(value, bool | datetime.date | None) else str(value)
 
     def each(self, cells: Any, column: int | str, convert: Callable[[Any], Any]) -> Array:
         """Convert each different cell once."""

@@ -93,6 +93,10 @@ def test_further_columns_keep_their_header_and_are_numbers_where_they_parse(tmp_
     ]
 
 
+def test_a_list_in_a_further_column_is_kept_as_text():
+    assert read([{"state": "new", "notes": [1, 2]}], "actions")[0]["notes"].tolist() == ["[1, 2]"]
+
+
 def test_a_duration_may_be_a_distribution():
     law = {"family": "exponential", "mean": 2}
     actions, _ = read([{"state": 1, "duration": law}, {"state": 2}], "actions")

@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 
 import optmaint as om
 from optmaint.tables.fields import table_headers
+from optmaint.tables.headers import ALIASES, LAST_RESORTS
 from optmaint.tables.safe_text import guard
+from tests.cases import INSTANCES
 from tests.tables.rows import Part, read, refusal, save_csv
 
 CLEAN = """name,shape,scale,preventive_cost,current_age,last_maintained
@@ -228,3 +230,8 @@ def test_guarded_names_read_back_exactly(tmp_path, names):
     stream = io.StringIO()
     csv.writer(stream).writerows([["name", "preventive_cost"], *([guard(name), 1] for name in names)])
     assert [part.name for part in read(save_csv(tmp_path, stream.getvalue()))[0]] == names
+
+
+def test_the_docs_list_every_common_name():
+    docs = (INSTANCES.parent / "docs" / "files.md").read_text(encoding="utf-8")
+    assert [name for names in (*ALIASES.values(), *LAST_RESORTS.values()) for name in names if name not in docs] == []
