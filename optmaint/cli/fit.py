@@ -55,7 +55,8 @@ def fit(
 ) -> None:
     """Fit a lifetime to failure records or to a log of work orders."""
     clock = SolveOptions(time_limit)
-    keys = {"quantal": quantal, "confidence": confidence, "probabilities": _QUANTILES, "fixed": _numbers(fixed)}
+    keys: dict[str, Any] = {"quantal": quantal, "confidence": confidence, "probabilities": _QUANTILES}
+    keys |= {"fixed": _numbers(fixed)} if fixed else {}
     keys |= {"family": [name.strip() for names in family for name in names.split(",")]} if family else {}
     keys |= {key: value for key, value in (("method", method), ("seed", seed)) if value is not None}
     if plot:

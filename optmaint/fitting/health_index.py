@@ -142,6 +142,7 @@ class HealthIndex(Problem[HealthIndexResult]):
             warn("with these weights the score falls with wear, but the zones take it to rise: change their signs")
         separation = _ratio(abs(distance), good.sd + unfit.sd)
         wrong_side = np.where(failed == (distance >= 0), scores < midpoint, scores > midpoint)
+        more: dict[str, Any] = {} if self.readings is None else {"readings": self._scored(self.readings, weights)}
         return HealthIndexResult(
             status="optimal" if self.weights is None else "evaluated",
             method="fisher-discriminant",
@@ -153,7 +154,7 @@ class HealthIndex(Problem[HealthIndexResult]):
             misclassified=int(wrong_side.sum()),
             groups={"good": good, "failed": unfit},
             scores=scores.tolist(),
-            **({} if self.readings is None else {"readings": self._scored(self.readings, weights)}),
+            **more,
         )
 
     def _scored(self, readings: Columns, weights: Array) -> dict[str, Scored]:

@@ -135,7 +135,7 @@ def sort_history(
     if not is_log(history):
         kinds, codes = numbered(np.array(list(map(group, history["type"], history["asset"])), object))
         rows = dict(zip(kinds, np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))), strict=False))
-        for row in rows.pop(None, []) if by_type else ():
+        for row in rows.pop(None) if by_type and None in rows else ():
             omissions.add("no type", row)
         return Sorted({kind: history.take(taken) for kind, taken in rows.items()}, omissions.summary(), {})
     assets, unit = assets_of(history, last_day, omissions, by_type), time_unit or DEFAULT_TIME_UNIT

@@ -1,9 +1,9 @@
 """The keys and the bookkeeping that several fitting problems share."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
-import numpy as np
 from pydantic import Field, PlainValidator, WithJsonSchema
 
 from optmaint.base.fields import NonNegative
@@ -48,8 +48,7 @@ def as_names(given: str | tuple[str, ...] | None, default: Iterable[str]) -> tup
 
 def figures(values: Values) -> Figures:
     """Numbers for a result, with None for those that do not exist."""
-    values = floats(values)
-    return tuple(np.where(np.isfinite(values), values, None).tolist())  # type: ignore[call-overload]
+    return tuple(value if math.isfinite(value) else None for value in floats(values).tolist())
 
 
 def uncertainty(

@@ -42,7 +42,7 @@ class Lives:
     ) -> "Lives":
         """From columns or constants, without the rows that hold no unit or no working time."""
         time, failed = floats(time), np.asarray(failed, dtype=bool)
-        after = np.where(failed, failed_after, np.nan)
+        after = floats(failed_after) if np.isnan(failed_after).all() else np.where(failed, failed_after, np.nan)
         lives = cls(*np.broadcast_arrays(time, failed, after, floats(entry), floats(count)))
         telling = (lives.count > 0) & (failed | (time > lives.entry))
         return lives if telling.all() else lives.take(telling)
@@ -82,7 +82,7 @@ class Lives:
 
     @cached_property
     def first_failure(self) -> float:
-        return float(np.where(self.failed, self.time, np.inf).min(initial=np.inf))
+        return float(self.time.compress(self.failed).min(initial=np.inf))
 
     @cached_property
     def last_seen_working(self) -> Array:

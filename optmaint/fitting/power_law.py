@@ -24,7 +24,10 @@ def fit_power_law(times: Array, counts: Array, entries: Array, ends: Array, unit
     """The maximum in the coordinates (log shape, log scale). `units` are watched in each span."""
     model = _PowerLaw(times, counts, entries, ends, units)
     best = maximise(
-        model.profile, [0.0], derivatives=model.profile_derivatives, admissible=lambda at: at[0] > _LEAST_LOG_SHAPE
+        model.profile,
+        [model.start],
+        derivatives=model.profile_derivatives,
+        admissible=lambda at: at[0] > _LEAST_LOG_SHAPE,
     )
     if not best.found:
         return best
@@ -39,7 +42,10 @@ class _PowerLaw:
     def __init__(self, times: Array, counts: Array, entries: Array, ends: Array, units: Array) -> None:
         late, unit = np.flatnonzero(entries > 0), ends.max()
         self.log_unit, self.events = math.log(unit), float(counts.sum())
-        self.event_logs = float(counts @ np.log(times / unit))
+        event_logs = np.log(times / unit)
+        self.event_logs = float(counts @ event_logs)
+        # The logarithm of a Weibull life has the standard deviation 1.28 / shape.
+        self.start = math.log(1.28 / np.clip(event_logs.std(), 0.1, 5))
         logs = np.log(np.concatenate([ends, entries[late]]) / unit)
         signed = np.concatenate([units, -units[late]])
         powers = np.empty_like(logs)

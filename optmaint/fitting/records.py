@@ -69,7 +69,7 @@ LifeRecords = Annotated[Columns, RecordsOf(LifeRecord)]
 
 
 def read_outcomes(table: Table, labels: Mapping[str, str]) -> Columns:
-    flags = {key: table.found.pop(key) for key in ("failed", "censored") if key in table.found}
+    flags: dict[str, int] = {key: table.found.pop(key) for key in ("failed", "censored") if key in table.found}
     asked = {key: index for key, index in flags.items() if key in current_reading().columns}
     flags = asked or flags or _unnamed_flag(table, labels)
     readings = [_failures(table, index, key, labels) for key, index in flags.items()]

@@ -36,9 +36,10 @@ def ours(time, failed, entry):
 
 
 def with_relife(time, failed, entry):
-    model = Weibull().fit(time, event=failed, entry=entry)
+    # Of its methods for the covariance, only the complex step gives the right one on these records.
+    model = Weibull().fit(time, event=failed, entry=entry, covariance_method="cs")
     shape, rate = model.get_params()
-    return shape, 1 / rate, model.fitting_results.se[0]
+    return shape, 1 / rate, model.fitting_results.covariance_matrix[0, 0] ** 0.5
 
 
 def with_surpyval(time, failed, entry):

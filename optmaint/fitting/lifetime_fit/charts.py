@@ -57,7 +57,7 @@ def _survival_chart(lives: Lives, fitted: Distribution | None, problem: "Lifetim
     (timed, caveat), by_period = _timed(lives), problem.method == "life-table"
     estimate = life_table(lives, floats(problem.times)) if by_period else kaplan_meier(timed)
     limits = estimate.limits(problem.confidence, problem.confidence_scale == "log")
-    levels = (np.append(1.0, column) for column in (estimate.survival, *limits))
+    levels = [np.append(1.0, column) for column in (estimate.survival, *limits)]
     starts, *levels = _thinned(np.append(0.0, estimate.time), *levels)
     ages = np.append(starts, starts[-1] if by_period else estimate.last)
     survival, lower, upper = (np.append(column, column[-1]) for column in levels)

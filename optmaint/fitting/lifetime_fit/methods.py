@@ -118,7 +118,7 @@ def _steps(problem: "LifetimeFit", estimate: ProductLimit) -> Fields:
 def _kaplan_meier(problem: "LifetimeFit", lives: Lives, options: SolveOptions) -> Fields:
     estimate = kaplan_meier(lives)
     lifetime = estimate.lifetime()
-    fields = {"lifetime": lifetime, "restricted_mean": float(estimate.restricted_mean(estimate.last))}
+    fields: Fields = {"lifetime": lifetime, "restricted_mean": float(estimate.restricted_mean(estimate.last))}
     if lifetime is not None:
         fields["mean_life"] = lifetime.mean
     if estimate.levels[:-1].min(initial=1.0) == 0:

@@ -162,9 +162,8 @@ class LifetimeFitResult(Result):
             return None
         words = _WEAR_IN_WORDS[self.wears_out]
         if self.weibull_shape_interval:
-            words += " (Weibull shape {:.3g}, from {:.3g} to {:.3g})".format(
-                self.weibull_shape, *self.weibull_shape_interval
-            )
+            low, high = self.weibull_shape_interval
+            words += f" (Weibull shape {self.weibull_shape:.3g}, from {low:.3g} to {high:.3g})"
         return TextTable("Does it wear out?", [], [[words]])
 
     def _quantile_table(self) -> TextTable | None:
@@ -179,7 +178,7 @@ class LifetimeFitResult(Result):
         if not self.candidates or len(self.candidates) < 2 or self.lifetime is None:
             return None
         scores = ["correlation"] if self.correlation is not None else ["aic", "log_likelihood"]
-        rows = [
+        rows: list[list[Any]] = [
             [family, *(getattr(candidate, score) for score in scores), candidate.lifetime or "no fit"]
             for family, candidate in self.candidates.items()
         ]

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 from optmaint.base.data import Data
 from optmaint.base.fields import Count, Lifetime, NonNegative, Positive, PositiveOrNever, Probability
 from optmaint.base.problem import Problem
-from optmaint.base.result import Result
+from optmaint.base.result import Result, Status
 from optmaint.base.views import Bars, Chart, Level, Line, Mark, Points
 from optmaint.core.arrays import Array, floats
 from optmaint.errors import InputError, warn
@@ -91,15 +91,15 @@ class TimeScaleResult(Result):
         return [first, self._cost_curve(instance._sample(), self.weights, terms)] if terms else [first]
 
     def _plane(self, sample: Sample, weights: dict[str, float]) -> Chart:
-        groups = ((sample.failed, "failed"), (~sample.failed, "still working"))
+        groups = {"failed": sample.readings[sample.failed], "still working": sample.readings[~sample.failed]}
         marks: list[Mark] = [
-            Points(*sample.readings[rows][:_MOST_POINTS].T, name) for rows, name in groups if rows.any()
+            Points(rows[:_MOST_POINTS, 0], rows[:_MOST_POINTS, 1], name) for name, rows in groups.items() if len(rows)
         ]
         (width, height), (across, up) = 1.08 * sample.readings.max(axis=0), weights.values()
         for age, label in ((self.mean_life, "mean life"), (self.age, "replace")):
             if age is not None and age < math.inf:
-                ends = ([0, width], [age / up, (age - across * width) / up]) if up else ([age, age], [0, height])
-                marks.append(Line(*ends, label, dashed=label == "mean life"))
+                x, y = ([0, width], [age / up, (age - across * width) / up]) if up else ([age, age], [0, height])
+                marks.append(Line(x, y, label, dashed=label == "mean life"))
         x_label, y_label = weights
         return Chart("Lines of equal combined age", x_label, y_label, marks, x_range=(0, width), y_range=(0, height))
 
@@ -210,12 +210,12 @@ class TimeScale(Problem[TimeScaleResult]):
                 choice = Choice(self._given_weights() / self._given_weights().sum(), True)
             axis = sample.axis(choice.weights)
         except NoEstimate as refusal:
-            status = "unknown" if isinstance(refusal, OutOfTime) else "infeasible"
+            status: Status = "unknown" if isinstance(refusal, OutOfTime) else "infeasible"
             return TimeScaleResult(status=status, method=self._method, message=str(refusal), weights=None)
         corners = np.eye(len(self.scales))
         scales = {name: _alone(sample, name, corners[index], terms) for index, name in enumerate(self.scales)}
         evaluated = self.weights is not None and (self.age is not None or terms is None)
-        fields = _spread(axis) | {
+        fields: dict[str, Any] = _spread(axis) | {
             "status": "evaluated" if evaluated else "optimal" if choice.proven else "feasible",
             "weights": dict(zip(self.scales, choice.weights.tolist(), strict=True)),
             "scales": scales,
