@@ -20,7 +20,12 @@ DOCS = Path(__file__).parent.parent / "docs"
 BLOCK = re.compile(r"(<!-- (keys|results): ([\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
-def documented_fields(model, prefix="", within=()):
+def shared_bases(row, above):
+    """Keys that a row inherits along with the class above it only override those, and are not listed again."""
+    return [base for base in row.__mro__[1:] if above and issubclass(base, Data) and issubclass(above, base)]
+
+
+def documented_fields(model, prefix="", within=(), above=None):
     """Each field that has a docstring, followed by those of its rows."""
     for name, field in model.model_fields.items():
         if (
@@ -29,12 +34,14 @@ def documented_fields(model, prefix="", within=()):
             and name not in vars(model).get("__annotations__", {})
         ):
             continue
+        if any(name in shared.model_fields for shared in shared_bases(model, above)):
+            continue
         if name in field_docs(model):
             yield prefix + name, field, field_docs(model)[name].replace("|", "\\|")
         parts = [getattr(part, "row", part) for part in annotations(field)]
         for row in dict.fromkeys(part for part in parts if isinstance(part, type) and issubclass(part, Data)):
             if row not in within and not issubclass(row, Result):
-                yield from documented_fields(row, f"{prefix}{name}.", (*within, row))
+                yield from documented_fields(row, f"{prefix}{name}.", (*within, row), model)
 
 
 def default_of(field):
