@@ -70,7 +70,7 @@ def relative_change(change: Array, rows: Array, first_failed: Array, times: Arra
     return np.nan_to_num(np.abs(change) / scale, nan=np.inf).max(axis=0)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def atom_sums(lifetime: Distribution, first: Distribution, last: float) -> list[tuple[Array, Array]] | None:
     """The atoms of failure 1, 2, ... up to the time `last`, as instants and masses; None if there are too many."""
     values, chances = lifetime.atoms

@@ -19,6 +19,7 @@ from optmaint.errors import warn
 
 _CELLS = 2 ** np.arange(12, 19)
 _MAX_KINKS = 5_000
+_RTOL_IF_SMOOTHED = 1e-3
 
 
 def is_discrete(lifetime: Distribution) -> bool:
@@ -27,11 +28,13 @@ def is_discrete(lifetime: Distribution) -> bool:
 
 def on_lattices(lifetime: Distribution, first: Distribution, times: Array, folds: int, rtol: float) -> Array:
     """The rows of `convolutions`. Spans come from a fixed ladder, so that a search meets the same lattices again."""
-    rungs = np.ceil(np.log2(np.maximum(times / lifetime.mean, 4.0**-10)) / 2)
+    # The sums of atoms multiply so fast that a span should not reach much further than it must.
+    ratio = 2.0 if is_discrete(lifetime) else 4.0
+    rungs = np.ceil(np.log(np.maximum(times / lifetime.mean, 1e-6)) / np.log(ratio))
     rows = convolutions.blank_rows(folds, len(times))
     for rung in np.unique(rungs):
         within = rungs == rung
-        rows[:, within] = _within_span(lifetime, first, times[within], folds, rtol, float(lifetime.mean * 4**rung))
+        rows[:, within] = _within_span(lifetime, first, times[within], folds, rtol, float(lifetime.mean * ratio**rung))
     return rows
 
 
@@ -41,6 +44,9 @@ def _within_span(
     exact, orders = _exact_terms(lifetime, first, times, folds, span)
     if orders and is_discrete(lifetime):
         return exact
+    if not orders and lifetime.atoms[0].size:
+        warn("the lifetime's values have too many distinct sums to list, so its renewal function is smoothed far out")
+        rtol = _RTOL_IF_SMOOTHED
     first_failed = first.cdf(times) + exact[MEAN]
     coarse = previous = None
     for cells in _CELLS.tolist():
@@ -65,7 +71,6 @@ def _exact_terms(
     if not lifetime.atoms[0].size:
         return rows, 0
     if (failures := atom_sums(lifetime, first, span)) is None:
-        warn("the lifetime's values have too many distinct sums to list, so its renewal function is smoothed far out")
         return rows, 0
     for number, atoms in enumerate(failures[1:], 2):
         convolutions.add_fold(rows, number, mass_up_to(atoms, times * (1 + SAME_INSTANT)))

@@ -1,15 +1,18 @@
 """Age replacement: the unit is renewed when it fails or reaches the planned age (Gertsbakh 2000, 4.2.5 and 4.3)."""
 
 from collections.abc import Mapping
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
 from optmaint.base.data import Data
-from optmaint.base.fields import NonNegative, Positive, Probability, UniqueNames
+from optmaint.base.fields import Name, NonNegative, Positive, Probability, UniqueNames
 from optmaint.base.result import Status
+from optmaint.core.dates import TimeUnit
 from optmaint.core.distribution import Distribution
+from optmaint.core.families import Exponential
 from optmaint.errors import InputError
+from optmaint.fitting.history import HistoryField, TypeFit, learn_from_history
 from optmaint.replacement.age_policy import AgePolicy, DiscountedAgePolicy, discount_of
 from optmaint.replacement.keys import Decision, Keys, Named, UnitKeys
 from optmaint.replacement.moment_bounds import MomentPolicy
@@ -17,6 +20,7 @@ from optmaint.replacement.policy import Policy
 from optmaint.replacement.unit_problem import FleetSize, TimeOrNever, UnitProblem, UnitResult
 from optmaint.tables.fields import RowsOf
 
+_YET_TO_BE_FITTED = Exponential(1.0)
 _NOT_WITH_MOMENTS = (
     *("failure_duration", "preventive_duration", "downtime_cost", "execution_delay", "objective"),
     *("discount_rate", "discount_factor", "max_failure_probability", "scenarios"),
@@ -45,6 +49,9 @@ class AgeKeys(UnitKeys):
 
 class AgeComponent(AgeKeys, Named):
     """One unit of a fleet. What it leaves out comes from the top level."""
+
+    type: Name | None = None
+    """The kind of equipment. Without a lifetime of its own, it gets the one fitted to this type in `history`."""
 
 
 class AgeScenarioOutcome(Data):
@@ -90,6 +97,8 @@ class AgeComponentResult(AgeFigures):
 class AgeReplacementResult(AgeFigures, UnitResult):
     components: Mapping[str, AgeComponentResult] | None = None
     """By name: each component's `status` and the fields above."""
+    fits: dict[str, TypeFit] | None = None
+    """With `history`: the fit of each type that needed one."""
 
 
 class AgeReplacement(AgeKeys, UnitProblem[AgeReplacementResult]):
@@ -97,6 +106,10 @@ class AgeReplacement(AgeKeys, UnitProblem[AgeReplacementResult]):
 
     components: Annotated[tuple[AgeComponent, ...], FleetSize, RowsOf(AgeComponent), UniqueNames] | None = None
     """A fleet: each row has a `name` and overrides the top-level keys."""
+    history: HistoryField | None = None
+    """For a fleet: a table of lives, or a log of work orders, which also gives each missing `current_age`."""
+    time_unit: TimeUnit | None = None
+    """`hour`, `day`, `week`, `month` or `year`: the unit of lives and ages taken from a log. Days if left out."""
 
     _decision: ClassVar[str] = "age"
     _laws: ClassVar[tuple[str, ...]] = ("lifetime", "lifetime_moments")
@@ -108,7 +121,34 @@ class AgeReplacement(AgeKeys, UnitProblem[AgeReplacementResult]):
             return MomentPolicy(keys, rows)
         return (DiscountedAgePolicy if discount_of(keys) else AgePolicy)(keys, rows)
 
+    def _columns(self) -> tuple[dict[str, list[Any]], dict[str, Any]]:
+        columns, rows = super()._columns()[0], self.components or ()
+        if self.history is None:
+            return columns, {}
+        kinds = [row.type if row.lifetime is None and row.lifetime_moments is None else None for row in rows]
+        ageless = [row.name if row.current_age is None else None for row in rows]
+        learned = learn_from_history(
+            self.history,
+            set(filter(None, kinds)),
+            set(filter(None, ageless)),
+            self.time_unit,
+            None,
+            type_of={row.name: row.type for row in rows if row.type},
+        )
+        for key, labels, found in (
+            ("lifetime", kinds, learned.lifetimes),
+            ("lifetime_moments", kinds, dict.fromkeys(learned.lifetimes)),
+            ("current_age", ageless, learned.ages),
+        ):
+            given = columns.get(key) or [getattr(self, key)] * len(rows)
+            columns[key] = [found.get(label or "", value) for label, value in zip(labels, given, strict=True)]
+        return columns, {"fits": learned.fits}
+
     def _check(self, keys: Keys) -> None:
+        if self.history is not None and self.components is None:
+            raise InputError("history is for a fleet: add components, each with a name and a type")
+        if self.history is not None and keys.get("type") and keys["lifetime_moments"] is None:
+            keys = {**keys, "lifetime": keys["lifetime"] or _YET_TO_BE_FITTED}
         super()._check(keys)
         discounted = (keys["discount_rate"] is not None or keys["discount_factor"] is not None) and discount_of(keys)
         if discounted and keys["objective"] != "cost":

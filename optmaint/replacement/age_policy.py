@@ -61,18 +61,18 @@ class AgePolicy(Policy):
         return allowed & ((self.cap > 0) | ((safe > 0) & (planned <= safe)))
 
     def best_times(self) -> Array:
-        weights = self._weights_of_plain_weibull()
-        if weights is None:
+        weights = self._plain_weights()
+        if weights is None or not isinstance(self.lifetime, Weibull):
             return super().best_times()
         return _best_weibull_age(self.lifetime, *weights, self.cap) + np.zeros((self.rows, 1))
 
-    def _weights_of_plain_weibull(self) -> tuple[Values, Values] | None:
-        """What a failure and a replacement weigh, if the loss rises with (that F + this S) / M for a Weibull life."""
-        if not isinstance(self.lifetime, Weibull) or isinstance(self.delay, Distribution):
+    def _plain_weights(self) -> tuple[Values, Values] | None:
+        """What a failure and a replacement weigh, if the loss rises with (that F + this S) / M and has no kink."""
+        if isinstance(self.delay, Distribution):
             return None
         by_cost = self.objective == "cost_rate"
         weights = (self.keys["failure_cost"], self.keys["preventive_cost"]) if by_cost else self.durations
-        absent = (self.delay, self.lifetime.shift, *(self.durations if by_cost else ()))
+        absent = (self.delay, self.lifetime.breakpoints, *(self.durations if by_cost else ()))
         plain = not any(map(np.any, absent)) and np.all(weights[1] > 0) and np.all(self.cap > 0)
         return weights if plain and self.objective != "expected_cost" else None
 

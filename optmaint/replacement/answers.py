@@ -1,14 +1,16 @@
 """From a policy, or one for each scenario, to the fields of a result."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from optmaint.base.fields import mean_of
 from optmaint.core.arrays import Array, floats
 from optmaint.core.distribution import Distribution
-from optmaint.errors import warn
+from optmaint.errors import SolveError, warn
+from optmaint.options import SolveOptions
 from optmaint.replacement.keys import Keys, overridden
 from optmaint.replacement.policy import Policy, search
 from optmaint.replacement.scanning import joined
@@ -23,9 +25,11 @@ _MAY_BE_NEVER = ("age", "interval", "best_age", "best_interval", "due_in", "mean
 class Choice:
     """The decision for one unit under its scenarios, or for a batch of units that have none."""
 
-    def __init__(self, make_policy: PolicyMaker, keys: Keys, rows: int = 1) -> None:
+    def __init__(self, make_policy: PolicyMaker, keys: Keys, rows: int = 1, clock: SolveOptions | None = None) -> None:
+        self._clock = clock
         self.keys, self.rows, self.scenarios = keys, rows, keys["scenarios"] or ()
-        self.policies = [make_policy(each, rows) for each in [overridden(keys, s) for s in self.scenarios] or [keys]]
+        variants = [overridden(keys, scenario) for scenario in self.scenarios] or [dict(keys)]
+        self.policies = [make_policy(each, rows) for each in variants]
         self.decision, self.objective = self.policies[0].decision, self.policies[0].objective
 
     def _combined(self, values: list[Array], field: str = "") -> Array:
@@ -40,8 +44,15 @@ class Choice:
             sum(weight * (value if weight else np.where(np.isinf(value), 0, value)) for weight, value in terms)
         )
 
+    def _in_time(self) -> Iterator[Policy]:
+        """The policies, for as long as the time limit allows."""
+        for policy in self.policies:
+            if self._clock and not self._clock.remaining:
+                raise SolveError("time ran out while comparing the scenarios: raise time_limit, or give fewer")
+            yield policy
+
     def _loss(self, planned: Array) -> Array:
-        return self._combined([policy.loss(planned) for policy in self.policies])
+        return self._combined([policy.loss(planned) for policy in self._in_time()])
 
     def _figures(self, each: list[dict[str, Array]]) -> dict[str, Array]:
         shared = [field for field in each[0] if all(field in figures for figures in each)]
@@ -64,13 +75,15 @@ class Choice:
     def _shared_grid(self, own_bests: Array) -> Array:
         # Many scenarios fill one another's gaps, so each needs to lend only some of its points.
         stride = math.ceil(len(self.policies) / 4)
-        parts = [policy.grid[:, :: 1 if policy.kinks().size else stride] for policy in self.policies]
-        return joined(*parts, *(policy.grid[:, -1:] for policy in self.policies), own_bests)
+        parts = [own_bests]
+        for policy in self.policies:
+            parts += [policy.grid[:, ::-stride], policy.kinks()[: 2000 // stride] - mean_of(policy.delay)]
+        return joined(*parts)
 
     def answers(self) -> Answers:
-        own_bests = [policy.best_times() for policy in self.policies] if self.scenarios else []
+        own_bests = [policy.best_times() for policy in self._in_time()] if self.scenarios else []
         given = self.keys[self.decision]
-        time = self._best(own_bests) if given is None else np.zeros((self.rows, 1)) + _mean_of(given)
+        time = self._best(own_bests) if given is None else np.zeros((self.rows, 1)) + mean_of(given)
         planned = given if isinstance(given, Distribution) else np.nan_to_num(time, nan=np.inf, posinf=np.inf)
         each = [policy.figures(planned) for policy in self.policies]
         columns = {self.decision: time} | self._figures(each)
@@ -83,8 +96,8 @@ class Choice:
         answers: Answers = {field: np.broadcast_to(column, time.shape)[:, 0] for field, column in columns.items()}
         answers["status"] = np.where(np.isnan(time[:, 0]), "infeasible", "optimal" if given is None else "evaluated")
         if self.scenarios:
-            parts = zip(self.scenarios, self.policies, each, own_bests, strict=True)
-            answers["scenarios"] = [{scenario.name: self._outcome(*rest) for scenario, *rest in parts}]
+            outcomes = map(self._outcome, self.policies, each, own_bests)
+            answers["scenarios"] = [dict(zip((scenario.name for scenario in self.scenarios), outcomes, strict=True))]
         return answers
 
     def _outcome(self, policy: Policy, figures: dict[str, Array], best: Array) -> dict[str, Any]:
@@ -99,10 +112,6 @@ class Choice:
             warn("the given age breaks max_failure_probability, which binds only when the age is left out")
         if self.objective == "availability" and not any(np.any(d) for p in self.policies for d in p.durations):
             warn("no stop takes any time, so every policy has availability 1: give failure_duration")
-
-
-def _mean_of(decision: Any) -> Any:
-    return decision.mean if isinstance(decision, Distribution) else decision
 
 
 def reported(field: str, value: Any) -> Any:

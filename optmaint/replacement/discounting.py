@@ -8,7 +8,7 @@ from optmaint.core.parametric import is_stacked
 from optmaint.core.quadrature import RunningIntegral
 from optmaint.replacement.scanning import joined
 
-# Values of rate x time at which panels end: one panel resolves the discount between them, and it underflows at the last.
+# Values of rate x time at which panels end: each panel resolves the discount, which underflows at the last.
 _EXPONENTS = np.concatenate([4.0 ** np.arange(-20, 1), np.arange(4.0, 48, 8), np.arange(60.0, 780, 40)])
 _HAZARDS = np.concatenate([[0.0], np.geomspace(1e-16, 0.01, 15), np.geomspace(0.03, 80, 16)])
 

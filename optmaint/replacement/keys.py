@@ -83,7 +83,7 @@ class UnitKeys(Stakes):
     execution_delay: Duration = 0.0
     """How much later than planned the work is done: a number or a distribution."""
     scenarios: Annotated[tuple[Scenario, ...], ScenarioCount, RowsOf(Scenario), UniqueNames, SomeWeight] | None = None
-    """Data sets of which one is true for ever; each overrides the top-level keys."""
+    """Data sets of which one is true for ever; each may override the lifetime, costs and durations."""
     rule: Literal["bayes", "minimax", "pessimist"] = "bayes"
     """Among scenarios, optimise the weighted mean (`bayes`) or the worst (`minimax`), or take the safest of their own
     optima (`pessimist`)."""

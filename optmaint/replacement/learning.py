@@ -2,10 +2,11 @@
 
 The lifetime is one of several scenarios. Each inspection makes the unit new, and a period of length T is worth
 
-    R(T) = integral to T of exp(-a x) (uptime_reward S - downtime_cost F) - exp(-a T) (failure_cost F + preventive_cost S)
+    R(T) = integral to T of exp(-a x) (uptime_reward S - downtime_cost F)
+           - exp(-a T) (failure_cost F(T) + preventive_cost S(T))
 
-at the discount rate a; `start-of-period` leaves out both discounts. Keeping T for ever is worth V = R / (1 - exp(-a T)),
-and keeping it from t to u is worth V (exp(-a t) - exp(-a u)). Each stage takes the T with the greatest mean V.
+at the discount rate a; `start-of-period` leaves out both discounts. Keeping T for ever is worth
+V = R / (1 - exp(-a T)), and from t to u it is worth V (exp(-a t) - exp(-a u)). Each stage maximises the mean of V.
 """
 
 import math

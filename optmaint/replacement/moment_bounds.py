@@ -40,8 +40,9 @@ class SurvivalBounds:
         past = least_where(lambda z: (z > 80) | (_squared_spread(z) > (cv * np.expm1(-z)) ** 2), ())
         self.turn = float(past)
         self.end = float(1 / special.exprel(-self.turn))
-        near_ends = np.concatenate([1 - cv + cv * _SPREAD, self.end - cv * _SPREAD, 1 + cv * np.geomspace(0.1, 80, 20)])
-        self.edges = np.append(0.0, joined(np.linspace(0, self.end, 25), [1 - cv, 1], near_ends))[None]
+        near_kinks = joined(1 - cv + cv * _SPREAD, self.end - cv * _SPREAD, [1 - cv, 1])
+        either_side = joined(1 - np.geomspace(cv / 2, 1, 20), 1 + cv * np.geomspace(0.1, 80, 20))
+        self.edges = np.append(0.0, joined(np.linspace(0, self.end, 25), near_kinks, either_side))[None]
         self.least_area = RunningIntegral(self.least, self.edges)
         self.greatest_area = RunningIntegral(self.greatest, self.edges)
 
@@ -65,8 +66,11 @@ class SurvivalBounds:
         return np.where(ages <= 1 - self.cv, 1.0, np.exp(-level))
 
     def least(self, ages: Array) -> Array:
+        return np.exp(-self.greatest_cumulative_hazard(ages))
+
+    def greatest_cumulative_hazard(self, ages: Array) -> Array:
         if self.cv == 1:
-            return np.exp(-ages)
+            return ages
         column = ages.reshape(-1, 1)
 
         def log_survival(level: Array) -> Array:
@@ -74,9 +78,9 @@ class SurvivalBounds:
             on_the_way = np.where(level < self.turn, before * column, np.maximum(level - before * (change - column), 0))
             return -np.where(column <= change, on_the_way, level + after * (column - change))
 
-        levels = self.turn * joined(_SPREAD, 1 - _SPREAD, np.linspace(0, 1, 12), np.geomspace(1, 50, 8))
+        levels = self.turn * joined(_SPREAD, 1 - _SPREAD, np.linspace(0, 1, 12), np.geomspace(1, 100 / self.turn, 30))
         lowest = minimise_rows(log_survival, np.repeat(levels, len(column), axis=0), valleys=2, rtol=1e-4)[1]
-        return np.where(ages > self.end, 0.0, np.exp(lowest).reshape(ages.shape))
+        return np.where(ages > self.end, np.inf, -lowest.reshape(ages.shape))
 
 
 survival_bounds = lru_cache(maxsize=32)(SurvivalBounds)
@@ -93,15 +97,15 @@ class MomentPolicy(Policy):
         self.mean, self.bounds = keys["lifetime_moments"].mean, survival_bounds(keys["lifetime_moments"].cv)
 
     def amounts(self, executed: Array) -> Amounts:
-        least = self.bounds.least(executed / self.mean)
-        return self.mean * self.bounds.least_area(executed / self.mean), 1 - least, least
+        level = self.bounds.greatest_cumulative_hazard(executed / self.mean)
+        return self.mean * self.bounds.least_area(executed / self.mean), -np.expm1(-level), np.exp(-level)
 
     def amounts_at_never(self) -> Amounts:
         return self.mean, 1.0, 0.0
 
     def amounts_at_zero(self) -> Amounts:
-        # Of all the members, the one at the turn starts with the highest hazard.
-        return 1.0, -np.expm1(-self.bounds.turn) / self.mean, np.inf
+        early = np.full((1, 1), 1e-12)
+        return 1.0, self.bounds.greatest_cumulative_hazard(early) / early / self.mean, np.inf
 
     def executed_grid(self) -> Array:
         return self.mean * joined(FAR_BELOW[-3:], np.geomspace(1e-5, 1, 60), self.bounds.edges)

@@ -16,28 +16,26 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from optmaint.base.fields import mean_of
 from optmaint.core.arrays import Array, Values, floats
 from optmaint.core.distribution import Distribution
 from optmaint.core.parametric import is_stacked
+from optmaint.core.renewal import is_discrete
 from optmaint.core.search import minimise_rows
-from optmaint.errors import warn
+from optmaint.errors import collect_warnings, warn
 from optmaint.replacement.keys import Keys
 from optmaint.replacement.scanning import joined, safe_period
 
 # Uptime, failures and preventives; a policy may append more.
 Amounts = Sequence[Values]
 _QUANTILES = -np.log1p(-np.array([1e-9, 1e-6, 1e-4, 1e-2, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.9999, 1 - 1e-8]))
-_MAX_KINKS = 2_000
+_MAX_LATER_KINKS = 150
 _BLOCK_ENTRIES = 100_000
 
 
 def times_or_zero(price: Values, count: Values) -> Array:
     """The product, in which endlessly many free events cost nothing."""
     return np.where((price == 0) | (count == 0), 0.0, price * count)
-
-
-def _mean(duration: Values | Distribution) -> Values:
-    return duration.mean if isinstance(duration, Distribution) else duration
 
 
 class Rates(NamedTuple):
@@ -63,9 +61,9 @@ class Policy(ABC):
         self.keys, self.rows = keys, rows
         self.lifetime: Distribution = keys["lifetime"]
         self.priced = keys["failure_cost"] is not None and keys["preventive_cost"] is not None
-        self.durations = _mean(keys["failure_duration"]), _mean(keys["preventive_duration"])
+        self.durations = mean_of(keys["failure_duration"]), mean_of(keys["preventive_duration"])
         delay = keys["execution_delay"]
-        self.delay = delay if isinstance(delay, Distribution) and delay.variance > 0 else _mean(delay)
+        self.delay = delay if isinstance(delay, Distribution) and delay.variance > 0 else mean_of(delay)
         self.objective = "availability" if keys["objective"] == "availability" else "cost_rate"
 
     @abstractmethod
@@ -114,8 +112,10 @@ class Policy(ABC):
 
     def averaged(self, amounts: Callable[[Array], Amounts], starts: Array, extra: Distribution) -> Amounts:
         """The means of `amounts` at each of `starts` plus a random `extra`, for a single unit."""
-        features = np.concatenate([self._narrow_features(extra), self.kinks()[:_MAX_KINKS]])
-        shared = extra.expectation_rule() if not features.size else None
+        # A lifetime's own kinks come first, and are the sharpest.
+        kinks = self.kinks()[: _MAX_LATER_KINKS + (self.lifetime.breakpoints.size if self.lifetime else 0)]
+        features = np.concatenate([self._narrow_features(extra), kinks])
+        shared = extra.expectation_rule() if is_discrete(extra) or not features.size else None
         means, pending, size = [], [], 0
         for index, start in enumerate(starts[0], 1):
             values, weights = shared or extra.expectation_rule(features[features > start] - start)
@@ -188,9 +188,10 @@ class Policy(ABC):
         executed = self.executed_grid()
         if isinstance(self.delay, Distribution):
             # A random delay smooths the curve, and makes each point dear.
+            sharp = bool(self.delay.atoms[0].size)
             offsets = np.append(self.delay.breakpoints[:50], 0.0)
-            kinks = np.subtract.outer(self.kinks()[:200], offsets).ravel()
-            thinned = executed[:, :: 1 if self.delay.atoms[0].size else 3]
+            kinks = np.subtract.outer(self.kinks()[: 200 if sharp else 40], offsets).ravel()
+            thinned = executed[:, :: max(1, executed.size // (1000 if sharp else 130))]
             shifted = thinned - self.delay.mean
             return joined(thinned, executed[:, -1:], shifted, self.delay.mean * np.geomspace(1e-4, 1, 12), kinks)
         if np.any(self.delay):
@@ -202,7 +203,7 @@ class Policy(ABC):
         best = search(self.loss, self.grid, [self])
         if self.lifetime and np.any(best == 0):
             # Where work is free, the last safe moment does as well as replacing without pause.
-            latest = np.maximum(safe_period(self.lifetime) - _mean(self.delay), 0) + np.zeros_like(best)
+            latest = np.maximum(safe_period(self.lifetime) - mean_of(self.delay), 0) + np.zeros_like(best)
             best = np.where((best == 0) & (self.loss(latest) <= self.loss(best)), latest, best)
         return best
 
@@ -215,9 +216,11 @@ def search(loss: Callable[[Array], Array], grid: Array, policies: Sequence[Polic
     valleys = 2 if is_stacked(first.lifetime) else 5
     for _ in range(6):
         grid = np.broadcast_to(grid, (rows, grid.shape[1]))
-        best, value = minimise_rows(
-            loss, grid, never=never, at_zero=at_zero, valleys=valleys, rtol=first.rtol, noise=first.noise
-        )
+        # Doubts about far parts of the curve do not touch the answer, whose own are raised when it is priced.
+        with collect_warnings():
+            best, value = minimise_rows(
+                loss, grid, never=never, at_zero=at_zero, valleys=valleys, rtol=first.rtol, noise=first.noise
+            )
         if not (first.open_ended and np.any(np.isfinite(best) & (best > 0.9 * grid[:, -1]))):
             break
         grid = joined(grid, grid[:, -1:] * np.geomspace(1.05, 8, 40))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optmaint.core.arrays import Array, floats
+from optmaint.core.arrays import Array, Values, floats
 from optmaint.core.distribution import Distribution
 from optmaint.core.parametric import is_stacked
 from optmaint.core.search import lifetime_grid
@@ -14,7 +14,7 @@ _HAZARDS = np.concatenate(
 )
 
 
-def joined(*grids: Array) -> Array:
+def joined(*grids: Values) -> Array:
     """The points of all the grids. One that is not positive and finite gives way to the row's greatest."""
     tables = [np.atleast_2d(floats(grid)) for grid in grids]
     rows = max(map(len, tables))

@@ -89,7 +89,7 @@ class UnitProblem(Problem[ResultT], Generic[ResultT]):
         keys = dict(self)
         if keys["components"] is not None:
             return self._solve_fleet([row.name for row in keys["components"]], options)
-        fields = fields_at(Choice(self._policy, keys).answers(), 0)
+        fields = fields_at(Choice(self._policy, keys, clock=options).answers(), 0)
         if fields["status"] == "infeasible":
             fields["message"] = self._why_infeasible(keys)
         return self._result(**fields)

@@ -28,3 +28,15 @@ def test_rows_are_searched_apart():
     weights = np.array([[1.0], [9.0], [1e9]])
     at, _ = minimise_rows(lambda x: weights / x + x, np.tile(GRID, (3, 1)), never=np.array([5, 7, 8]))
     assert at == pytest.approx([1, 3, math.inf])
+
+
+def test_each_row_has_its_own_limit_at_0():
+    at, value = minimise_rows(lambda x: 1 / x + x, np.tile(GRID, (3, 1)), never=3, at_zero=np.array([1, 2.5, np.nan]))
+    assert [*at, *value] == pytest.approx([0, 1, 1, 1, 2, 2])
+
+
+def test_ripples_on_a_flat_tail_do_not_hide_a_shallow_valley():
+    def curve(x):
+        return np.where(x > 10, 1 + 1e-15 * np.sin(x), 1 - 1e-6 + np.log(x) ** 2)
+
+    assert minimise(curve, GRID, never=1.0).at == pytest.approx(1)
