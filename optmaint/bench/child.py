@@ -10,7 +10,7 @@ import sys
 import threading
 import time
 from contextlib import suppress
-from importlib import metadata
+from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -19,9 +19,11 @@ from optmaint.bench.jobs import Job, Moment
 from optmaint.errors import InputError, OptmaintError, collect_warnings
 from optmaint.files.instances import load
 from optmaint.options import Progress, SolveOptions
+from optmaint.solvers.catalogue import check_solver, driver, solver_version
 from optmaint.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pyomo")
+_PROGRAM_METHODS = ("milp", "linear-program")
 
 
 class _Teller:
@@ -55,8 +57,6 @@ class _Teller:
 
 
 def _versions(solver: str | None) -> str:
-    from optmaint.solvers.catalogue import solver_version
-
     versions = [f"optmaint {__version__}", f"python {platform.python_version()}"]
     versions += [f"{name} {metadata.version(name)}" for name in _LIBRARIES]
     return ", ".join(filter(None, [*versions, solver_version(solver)]))
@@ -70,13 +70,21 @@ def _own_peak() -> float:
     return 0.0
 
 
+def _prepare(job: Job, teller: _Teller) -> None:
+    check_solver(job.solver)
+    threads = SolveOptions(threads=job.threads).thread_count
+    teller.tell(versions=_versions(job.solver), threads=threads, platform=platform.platform())
+    # Importing Pyomo or numba takes longer than many solves, and says nothing of the method.
+    if job.instance.problem == "schedule":
+        import_module("optmaint.core.compiled")
+    if job.method in _PROGRAM_METHODS:
+        import_module("optmaint.solvers.compiling")
+        driver(job.solver)
+
+
 def _work(job: Job, teller: _Teller) -> None:
     if job.measured:
-        from optmaint.solvers.catalogue import check_solver
-
-        check_solver(job.solver)
-        threads = SolveOptions(threads=job.threads).thread_count
-        teller.tell(versions=_versions(job.solver), threads=threads, platform=platform.platform())
+        _prepare(job, teller)
     problem = load(job.instance.keys())
     teller.start()
     result = problem.solve(**job.solve_arguments(), progress=teller.progress)

@@ -65,7 +65,8 @@ class Family:
     make: Callable[[int, int, int], Instance]
     measures: str = "COMPONENTSxPERIODS"
     usual: tuple[int, int] = (20, 36)
-    largest: tuple[int, int] = (100_000, 10_000)
+    largest: tuple[int, int] = (50_000, 2_000)
+    largest_product: int = 5_000_000
 
 
 FAMILIES = {
@@ -75,11 +76,10 @@ FAMILIES = {
     "limits": Family(plants.limits, usual=(30, 100)),
     "budgets": Family(plants.groups),
     "renewal": Family(plants.groups),
-    "periodic-grouping": Family(_periodic_grouping, "COMPONENTSxLONGEST_INTERVAL", (50, 12), (100_000, 60)),
-    "pm-placement": Family(_pm_placement, "STEPSxPMS", (200, 5), (100_000, 1000)),
-    "mdp": Family(_mdp, "STATESxACTIONS", (100, 4), (250_000, 100)),
+    "periodic-grouping": Family(_periodic_grouping, "COMPONENTSxLONGEST_INTERVAL", (50, 12), (20_000, 250)),
+    "pm-placement": Family(_pm_placement, "STEPSxPMS", (200, 5), (6_000, 500)),
+    "mdp": Family(_mdp, "STATESxACTIONS", (100, 4), (250_000, 100), 500_000),
 }
-MAX_GENERATED_PAIRS = 500_000
 
 
 def _dimensions(name: str, size: str | tuple[int, int] | None) -> tuple[int, int]:
@@ -94,8 +94,8 @@ def _dimensions(name: str, size: str | tuple[int, int] | None) -> tuple[int, int
     first, second = int(found[1]), int(found[2] or family.usual[1])
     if not (1 <= first <= family.largest[0] and 1 <= second <= family.largest[1]):
         raise InputError(f"size is {first}x{second}: give from 1x1 to {'x'.join(map(str, family.largest))}")
-    if name == "mdp" and first * second > MAX_GENERATED_PAIRS:
-        raise InputError(f"size is {first}x{second}: keep states times actions within {MAX_GENERATED_PAIRS:,}")
+    if first * second > family.largest_product:
+        raise InputError(f"size is {first}x{second}: keep the product of the two within {family.largest_product:,}")
     return first, second
 
 

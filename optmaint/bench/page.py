@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import statistics
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -70,7 +71,7 @@ def _convergence(rows: Sequence[Row], best: Row, colours: Mapping[str, str]) -> 
         style: dict[str, Any] = {"linestyle": "--", "marker": "|"} if one.dashed else {"marker": "o"}
         axes.step(times, levels, where="post", color=colours[one.contender], markevery=[-1], markersize=5, **style)
     times, levels = zip(*(point for one in series for point in one.points), strict=True)
-    _log_x(axes, min(times) / 1.5, max(times) * 1.5)
+    _log_x(axes, min(min(times) / 1.5, max(times) / 5), max(times) * 1.5)
     axes.set_yscale("symlog", linthresh=_LINEAR_WITHIN)
     axes.set_ylim(max(-150, min(150 * min(levels), -_LINEAR_WITHIN)), min(1500, max(150 * max(levels), _LINEAR_WITHIN)))
     axes.yaxis.set_major_formatter("{x:g}%")
@@ -93,20 +94,21 @@ def _profiles(rows: Sequence[Row], best: Mapping[str, Row], colours: Mapping[str
 
 
 def _median(figures: Sequence[float | None]) -> float | None:
-    known = [figure for figure in figures if figure is not None]
-    return statistics.median(known) if known else None
+    """A run without the figure counts as the worst, so that failing does not improve a median."""
+    middle = statistics.median(math.inf if figure is None else figure for figure in figures)
+    return middle if math.isfinite(middle) else None
 
 
 def _summary(name: str, rows: Sequence[Row], best: Mapping[str, Row]) -> dict[str, Any]:
-    plans = [row for row in rows if row.sound]
+    excesses = [profiles.excess(row.objective or 0.0, best[row.instance_digest]) if row.sound else None for row in rows]
     return {
         "name": name,
         "runs": len(rows),
         "proofs": sum(profiles.proof_seconds(row) is not None for row in rows),
-        "plans": len(plans),
+        "plans": sum(row.sound for row in rows),
         "failures": sum(row.status in FAILURES for row in rows),
-        "excess": _median([profiles.excess(row.objective or 0.0, best[row.instance_digest]) for row in plans]),
-        "gap": _median([row.gap for row in plans]),
+        "excess": _median(excesses),
+        "gap": _median([row.gap for row in rows]),
         "seconds": _median([row.seconds for row in rows]),
         "memory": max(row.peak_memory_mb or 0 for row in rows),
     }

@@ -8,8 +8,6 @@ from optmaint.bench.draws import Draws
 Instance = dict[str, Any]
 
 _BUDGET_WINDOW = 12
-# Budgets are sized on a plan that stops this often, which is also sooner than any life limit.
-_STOP_SPACING = 6
 _BUDGET_SHARE = 0.8
 _LONGEST_TASK = 16
 
@@ -103,7 +101,9 @@ def with_budgets(plant: Instance) -> Instance:
 
 def _spend_on_wear(plant: Instance) -> list[float]:
     """By period, a share of the cost of each component's own best interval and of regular stops."""
-    rate = (plant["setup_cost"] + sum(group["setup_cost"] for group in plant["groups"])) / _STOP_SPACING
+    # A small plant has less to share a stop, and stops less often.
+    spacing = max(6, 30 / len(plant["components"]) ** 0.5)
+    rate = (plant["setup_cost"] + sum(group["setup_cost"] for group in plant["groups"])) / spacing
     for component in plant["components"]:
         shape, cost = component["lifetime"]["shape"], component["preventive_cost"]
         rate += cost / (
@@ -115,11 +115,11 @@ def _spend_on_wear(plant: Instance) -> list[float]:
 def _spend_on_limits(plant: Instance) -> list[float]:
     """By period, the cost of a feasible plan: regular stops, with each part changed at the last that it can reach."""
     horizon = plant["horizon"]
-    spend = [0.0] * horizon
+    spend, spacing = [0.0] * horizon, min(part["max_age"] for part in plant["components"]) - 1
     for part in plant["components"]:
         fitted = -part["current_age"]
-        for stop in range(0, horizon, _STOP_SPACING):
-            if min(stop + _STOP_SPACING, horizon) - fitted > part["max_age"]:
+        for stop in range(0, horizon, spacing):
+            if min(stop + spacing, horizon) - fitted > part["max_age"]:
                 fitted = stop
                 spend[stop] += part["preventive_cost"]
     return [cost and cost + plant["setup_cost"] for cost in spend]

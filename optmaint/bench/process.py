@@ -16,6 +16,7 @@ from typing import BinaryIO
 import psutil
 
 from optmaint.bench.jobs import Job, Moment, Report
+from optmaint.solvers.catalogue import SCRATCH_VARIABLE
 
 # A measured run is killed once it is past its time limit by both this share and these seconds.
 OVERRUN_SHARE, OVERRUN_SECONDS = 0.2, 5.0
@@ -69,10 +70,10 @@ class _Monitor:
 
 
 def _environment(job: Job, folder: Path) -> dict[str, str]:
-    """The child imports this very package, and keeps its temporary files where they will be removed."""
+    """The child imports this very package, and keeps its model files where they will be removed."""
     paths = filter(None, [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")])
     pools = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS") if job.threads else ()
-    own = {"PYTHONPATH": os.pathsep.join(paths), "TMPDIR": str(folder)}
+    own = {"PYTHONPATH": os.pathsep.join(paths), SCRATCH_VARIABLE: str(folder)}
     return dict.fromkeys(pools, str(job.threads)) | dict(os.environ) | own
 
 

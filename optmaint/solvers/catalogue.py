@@ -11,6 +11,8 @@ from typing import Any
 from optmaint.errors import InputError, brief
 
 DEFAULT_SOLVER = "highs"
+# Names the folder for model files, in a process that may be killed before it can remove them.
+SCRATCH_VARIABLE = "_OPTMAINT_SCRATCH"
 # These have a module of their name in this package. Any other goes through Pyomo's interface to it.
 _PACKAGES = {"highs": "highspy", "scip": "pyscipopt"}
 _COMMANDS = {"cbc": ("cbc", "-quit"), "glpk": ("glpsol", "--version")}

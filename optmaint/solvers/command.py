@@ -1,5 +1,6 @@
 """A solver that is a program of its own, followed through its log."""
 
+import os
 import shutil
 import subprocess
 from abc import abstractmethod
@@ -10,6 +11,7 @@ from tempfile import TemporaryDirectory
 
 from optmaint.errors import SolveError
 from optmaint.options import SolveOptions
+from optmaint.solvers.catalogue import SCRATCH_VARIABLE
 from optmaint.solvers.formats import write_mps
 from optmaint.solvers.program import Outcome, Program
 from optmaint.solvers.watching import Run, Watcher
@@ -20,7 +22,9 @@ NUMBER = r"([-+]?\d[\d.]*(?:e[-+]?\d+)?)"
 @contextmanager
 def folder_with(program: Program) -> Iterator[Path]:
     """A temporary folder that holds model.mps."""
-    with TemporaryDirectory(prefix="optmaint-", ignore_cleanup_errors=True) as folder:
+    with TemporaryDirectory(
+        prefix="optmaint-", dir=os.environ.get(SCRATCH_VARIABLE), ignore_cleanup_errors=True
+    ) as folder:
         yield write_mps(program, folder).parent
 
 

@@ -21,6 +21,8 @@ _INFEASIBLE = re.compile(r"HAS NO (PRIMAL |INTEGER )?FEASIBLE SOLUTION")
 _UNBOUNDED = re.compile(r"HAS NO DUAL FEASIBLE SOLUTION|HAS UNBOUNDED")
 # The log has ten digits.
 _ROUNDING = 1e-9
+# In seconds: how far past the time limit GLPK's own may lie.
+_LATENESS = 0.6
 
 
 class _GlpkRun(CommandRun):
@@ -29,7 +31,8 @@ class _GlpkRun(CommandRun):
     ) -> None:
         """`lead` is how long GLPK is known to take before its search, and with it its clock, begins."""
         self._program, self._options, self._started = program, options, time.monotonic()
-        self._seconds = max(1, round(min(options.remaining - lead, 1e6)))
+        # It looks at its clock only now and then, so it gets a little less than there is.
+        self._seconds = max(1, round(min(0.95 * options.remaining - lead, 1e6)))
         self._may_restart = not lead
         self.lead: float | None = None
         limit = ["--tmlim", str(self._seconds)]
@@ -42,7 +45,7 @@ class _GlpkRun(CommandRun):
         elif line.startswith("Integer optimization begins") and self._may_restart:
             lead, remaining = time.monotonic() - self._started, self._options.remaining
             # It would be killed before its own limit, and its incumbent lost.
-            if self._seconds > remaining + self.grace - 0.3 and remaining > lead + 1:
+            if self._seconds > remaining + _LATENESS and remaining > lead + 1:
                 self.lead = lead
                 self.process.kill()
 

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import math
+from collections.abc import Iterator
 from numbers import Real
 from typing import Any
 
@@ -37,10 +38,16 @@ _REASONS = {
 }
 
 
+@contextlib.contextmanager
+def _silence() -> Iterator[None]:
+    with pyomo_silenced(), contextlib.redirect_stdout(io.StringIO()):
+        yield
+
+
 def is_available(name: str) -> bool:
     # Pyomo's interfaces fail in many ways when their solver is missing.
-    with pyomo_silenced(), contextlib.suppress(Exception):
-        return name in pyo.SolverFactory and bool(pyo.SolverFactory(name).available(exception_flag=False))
+    with _silence(), contextlib.suppress(Exception):
+        return bool(pyo.SolverFactory(name).available(exception_flag=False))
     return False
 
 
@@ -49,7 +56,7 @@ def available() -> list[str]:
 
 
 def version(name: str) -> str:
-    with pyomo_silenced(), contextlib.suppress(Exception):
+    with _silence(), contextlib.suppress(Exception):
         return f"{name} {'.'.join(map(str, pyo.SolverFactory(name).version()))}"
     return ""
 
@@ -93,6 +100,8 @@ def _arguments(solver: Any, maker: str | None, options: SolveOptions, has_start:
         warn(f"{options.solver} may ignore a misspelt option: check {', '.join(map(str, options.solver_options))}")
     if has_start and getattr(solver, "warm_start_capable", bool)():
         arguments["warmstart"] = True
+    elif has_start and "warmstart_discrete_vars" in getattr(solver, "config", ()):
+        solver.config.warmstart_discrete_vars = True
     return arguments
 
 
@@ -118,16 +127,20 @@ def _outcome(answer: Any, model: Any, program: Program, gap: float) -> Outcome:
     return Outcome("optimal", "optimal", objective, bound, values)
 
 
+def _solve(name: str, program: Program, options: SolveOptions, start: Array | None) -> Outcome:
+    maker = next((maker for maker in _OPTION_NAMES if maker in name.split("_")), None)
+    model, solver = _anonymous_model(program, start), pyo.SolverFactory(name)
+    if isinstance(solver, PersistentSolver):
+        solver.set_instance(model)
+    answer = solver.solve(model, **_arguments(solver, maker, options, start is not None))
+    return _outcome(answer, model, program, options.gap if maker else DEFAULT_GAP)
+
+
 def run(program: Program, options: SolveOptions, start: Array | None, watch: Watcher) -> Outcome:
     name = str(options.solver)
-    maker = next((maker for maker in _OPTION_NAMES if maker in name.split("_")), None)
     try:
-        with pyomo_silenced(), contextlib.redirect_stdout(io.StringIO()):
-            model, solver = _anonymous_model(program, start), pyo.SolverFactory(name)
-            if isinstance(solver, PersistentSolver):
-                solver.set_instance(model)
-            answer = solver.solve(model, **_arguments(solver, maker, options, start is not None))
-            return _outcome(answer, model, program, options.gap if maker else DEFAULT_GAP)
+        with _silence():
+            return _solve(name, program, options, start)
     except KeyboardInterrupt:
         return Outcome("unknown", INTERRUPTED)
     except MemoryError:

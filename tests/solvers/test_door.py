@@ -174,7 +174,10 @@ print(watching.still_running(), "pyomo" in sys.modules)
 
 @pytest.mark.parametrize(
     ("seconds", "ending", "status"),
-    [(1, "sys.exit(3)", 3), (600, "from optmaint.cli.main import main; sys.argv[1:] = ['--version']; main()", 0)],
+    [
+        (1, "sys.exit(3)", 3),
+        (600, "from optmaint.cli.main import main; sys.argv[1:] = ['schema', '--help']; main()", 0),
+    ],
     ids=["library", "command"],
 )
 def test_the_process_ends_cleanly_with_highs_left_behind_and_pyomo_unloaded(seconds, ending, status, request):
@@ -228,3 +231,10 @@ def test_a_domain_with_gaps_is_refused(knapsack):
     knapsack.x[0].domain = pyo.RangeSet(0, 6, 3)
     with pytest.raises(InputError, match="has gaps"):
         solve_model(knapsack, SolveOptions())
+
+
+def test_the_documented_extension_of_a_model_runs(request):
+    page = (request.config.rootpath / "docs" / "solvers.md").read_text()
+    names = {}
+    exec(page.split("```python")[1].split("```")[0], names)
+    assert len({task.time for task in names["plan"].tasks}) == len(names["plan"].tasks) == 3

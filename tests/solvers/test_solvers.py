@@ -1,10 +1,13 @@
 """The same demands on every solver."""
 
+import subprocess
+
 import numpy as np
 import pytest
 
 from optmaint.errors import InputError, SolveError, collect_warnings
 from optmaint.options import SolveOptions
+from optmaint.solvers import glpk
 from optmaint.solvers.catalogue import solver_version
 from optmaint.solvers.door import check_solver, solve_program
 from tests.programs import needs
@@ -81,6 +84,15 @@ def test_the_time_limit_keeps_the_incumbent_and_a_true_bound(solver):
 
 
 @pytest.mark.parametrize("solver", DIRECT)
+def test_a_stop_before_the_search_gives_no_default_bound(solver):
+    weights = np.random.default_rng(0).integers(1, 99, (30, 400))
+    model = program(-weights.sum(0), weights, high=weights.sum(1) / 2)
+    outcome = solved(model, solver, watch=lambda best, bound: True, time_limit=1e-6)
+    # Taking every fourth item is feasible.
+    assert outcome.bound is None or outcome.bound <= model.cost[::4].sum()
+
+
+@pytest.mark.parametrize("solver", DIRECT)
 def test_a_point_of_the_relaxation_is_no_incumbent(solver):
     outcome = solved(market_split(slack=False)[0], solver, time_limit=0.2)
     assert (outcome.status, outcome.reason, outcome.values, outcome.objective) == ("unknown", "time limit", None, None)
@@ -133,6 +145,15 @@ def test_glpk_takes_switches():
     assert solved(random_binary(0), "glpk", solver_options={"cuts": True}).status == "optimal"
 
 
+@needs("glpsol")
+def test_glpk_is_started_again_if_its_clock_begins_too_late(monkeypatch):
+    starts, start = [], subprocess.Popen
+    monkeypatch.setattr(glpk, "_LATENESS", -60)
+    monkeypatch.setattr(subprocess, "Popen", lambda command, **keys: starts.append(command) or start(command, **keys))
+    outcome = solved(program([-3, -4, -6], [[2, 3, 4]], high=5), "glpk", gap=0)
+    assert (len(starts), outcome.objective) == (2, -7)
+
+
 def test_a_solver_behind_pyomo_warns_of_options_or_refuses_them():
     with collect_warnings() as warnings:
         solved(random_binary(0), "appsi_highs", solver_options={"presolv_e": "off"})
@@ -141,7 +162,7 @@ def test_a_solver_behind_pyomo_warns_of_options_or_refuses_them():
         solved(random_binary(0), "scip_direct", solver_options={"presolv_e": 1})
 
 
-@pytest.mark.parametrize("name", ["no-such-solver", "", "ls", 3])
+@pytest.mark.parametrize("name", ["no-such-solver", "", 3])
 def test_a_missing_solver_lists_those_found(name, capfd):
     with pytest.raises(InputError, match=r"not found.*highs, scip"):
         check_solver(name)
