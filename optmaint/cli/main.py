@@ -1,5 +1,6 @@
 """The entry point: finds the command, and turns every failure into a message and an exit status."""
 
+import gc
 import os
 import sys
 from contextlib import suppress
@@ -68,7 +69,10 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # Sweeping freshly imported modules for cycles, on the way in and out, would take a fifth of a small solve.
+    gc.set_threshold(50_000)
     status = run(sys.argv[1:])
+    gc.freeze()
     # An ordinary exit would wait for a solver that ignored its limit.
     if (watching := sys.modules.get("optmaint.solvers.watching")) and watching.still_running():
         with suppress(OSError):
