@@ -11,9 +11,11 @@ from scipy.sparse import csgraph
 
 from optmaint.base.fields import mean_of
 from optmaint.core.arrays import Array
+from optmaint.errors import SolveError
 from optmaint.markov.escape import Escape, entry_rows
 
 _SURVEY_STEPS = 30
+_LONG_SURVEY_WORK = 10**9
 # A reference that is this much rarer than its class's commonest state costs the relative values too many digits.
 _RAREST_REFERENCE = 1e-3
 
@@ -50,9 +52,11 @@ class LongRun:
         self.classes = closed_classes(jumps)
         self.class_count = int(self.classes.max()) + 1
         self.recurrent = self.classes >= 0
-        survey = self._survey()
-        self._references = self._commonest(survey)
-        visits = self._visits_between_returns(survey)
+        try:
+            visits = self._first_visits(_SURVEY_STEPS)
+        except SolveError:
+            # A long chain drifts slowly to where it stays, and a short survey may pick a state it all but never visits.
+            visits = self._first_visits(min(len(stays), _LONG_SURVEY_WORK // jumps.nnz))
         commonest = self._commonest(visits)
         if (rare := visits[commonest] * _RAREST_REFERENCE > 1).any():
             self._references = np.where(rare, commonest, self._references)
@@ -61,10 +65,15 @@ class LongRun:
         self.jump_shares = visits / self._by_class(visits)[self.classes]
         self.mean_stays = self._by_class(self.jump_shares * stays)
 
-    def _survey(self) -> Array:
+    def _first_visits(self, survey_steps: int) -> Array:
+        survey = self._survey(survey_steps)
+        self._references = self._commonest(survey)
+        return self._visits_between_returns(survey)
+
+    def _survey(self, steps: int) -> Array:
         """A rough idea of where each class spends its jumps, only to choose its reference and start the solver."""
         mass, backwards = self.recurrent.astype(float), self.jumps.T
-        for _ in range(_SURVEY_STEPS):
+        for _ in range(steps):
             mass = 0.1 * mass + 0.9 * (backwards @ mass)
         return mass
 
