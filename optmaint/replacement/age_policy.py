@@ -72,7 +72,7 @@ class AgePolicy(Policy):
             return None
         by_cost = self.objective == "cost_rate"
         weights = (self.keys["failure_cost"], self.keys["preventive_cost"]) if by_cost else self.durations
-        absent = (self.delay, self.lifetime.breakpoints, *(self.durations if by_cost else ()))
+        absent: tuple[Values, ...] = (self.delay, self.lifetime.breakpoints, *(self.durations if by_cost else ()))
         plain = not any(np.any(value) for value in absent) and np.all(weights[1] > 0) and np.all(self.cap > 0)
         return weights if plain and self.objective != "expected_cost" else None
 
