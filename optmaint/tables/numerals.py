@@ -12,26 +12,23 @@ _CURRENCY = (
     r"(?:[A-Z]{0,2}\$|[\xa2-\xa5\u0e3f\u20a0-\u20c0]|EUR|USD|GBP|CHF|JPY|CNY|RMB|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF"
     r"|BRL|MXN|ZAR|SGD|HKD|KRW|AED|SAR|TRY|RUB|[Kk]r\.?|zł|Kč|Fr\.|Rs\.?)"
 )
-_DRESSED = re.compile(
+# These stay uncompiled until a cell needs them, as compiling would slow every start.
+_DRESSED = (
     rf"(?P<open>\()? ?(?P<sign>[-+])? ?(?P<before>{_CURRENCY})? ?(?(sign)|(?P<late_sign>[-+])?) ?"
     rf"(?P<digits>[0-9.,][0-9.,' ]*?)(?:[.,]-)?(?P<exponent>[eE][-+]?[0-9]{{1,4}})?"
     rf" ?(?(before)|(?:{_CURRENCY}|(?P<percent>%))?) ?(?(open)\))"
 )
 # How the accounting format shows zero.
-_DASH_FOR_ZERO = re.compile(rf"{_CURRENCY} ?-|- ?{_CURRENCY}")
+_DASH_FOR_ZERO = rf"{_CURRENCY} ?-|- ?{_CURRENCY}"
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 _ALL_NINES = str.maketrans("012345678", "9" * 9)
+_UNGROUPED = str.maketrans("", "", ".,' ")
 _LONGEST_NUMBER = 400
-
-
-def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
-    # The second kind of grouping is India's: 12,34,567.
-    grouped = rf"[1-9][0-9]{{0,2}}(?:[{thousands}' ][0-9]{{3}})+|[1-9][0-9]?(?:,[0-9]{{2}})+,[0-9]{{3}}(?!,)"
-    grouped = grouped if thousands == "," else grouped.rpartition("|")[0]
-    return re.compile(rf"(?=.*[0-9])({grouped}|[0-9]*)(?:[{decimal}]([0-9]*))?")
-
-
-_GRAMMARS = {"point": _grammar(".", ","), "comma": _grammar(",", ".")}
+_GRAMMARS = {
+    # The second way of grouping is India's: 12,34,567.
+    "point": re.compile(r"(?=.*\d)([1-9]\d{0,2}(?:[,' ]\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3}|\d*)(?:\.(\d*))?"),
+    "comma": re.compile(r"(?=.*\d)([1-9]\d{0,2}(?:[.' ]\d{3})+|\d*)(?:,(\d*))?"),
+}
 
 
 def number_readings(text: str) -> dict[str, float]:
@@ -42,16 +39,17 @@ def number_readings(text: str) -> dict[str, float]:
     if not text.isascii() and not any(unicodedata.category(sign) == "No" for sign in text):
         text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
     text = " ".join(text.split())
-    found = _DRESSED.fullmatch(text)
+    found = re.fullmatch(_DRESSED, text)
     if not found:
-        return dict.fromkeys(_GRAMMARS, 0.0) if _DASH_FOR_ZERO.fullmatch(text) else {}
+        return dict.fromkeys(_GRAMMARS, 0.0) if re.fullmatch(_DASH_FOR_ZERO, text) else {}
     sign = "-" if found["open"] or "-" in (found["sign"], found["late_sign"]) else ""
     exponent = int((found["exponent"] or "e0")[1:]) - (2 if found["percent"] else 0)
     readings = {}
     for mark, grammar in _GRAMMARS.items():
         parts = grammar.fullmatch(found["digits"])
-        if parts and (parts[1].isdigit() or not found["exponent"] or not parts[1]):
-            readings[mark] = float(f"{sign}0{re.sub('[^0-9]', '', parts[1])}.{parts[2] or ''}e{exponent}")
+        # No number has both thousands separators and an exponent.
+        if parts and ((whole := parts[1].translate(_UNGROUPED)) == parts[1] or not found["exponent"]):
+            readings[mark] = float(f"{sign}0{whole}.{parts[2] or ''}e{exponent}")
     return readings
 
 

@@ -2,10 +2,11 @@
 
 import os
 import re
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from array import array
+from collections.abc import Container, Iterable, Iterator, Mapping, MutableSequence, Sequence
 from dataclasses import dataclass
 from enum import Enum
-from itertools import compress, islice, zip_longest
+from itertools import chain, compress, islice, zip_longest
 from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -25,7 +26,7 @@ from optmaint.tables.safe_text import TOTAL_LABEL, tidy
 if TYPE_CHECKING:
     from optmaint.tables.xlsx import Workbook
 
-_BATCH_ROWS = 500
+_BATCH_ROWS = 150
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _UNIT = re.compile(
     r"[(\[].*[)\]]|-|%|[$€£¥]|eur|usd|gbp|chf|h|hrs?|(hour|day|week|month|year|cycle)s?|km|text|date", re.IGNORECASE
@@ -154,13 +155,13 @@ def _from_columns(form: Form, named: list[tuple[Any, Any]]) -> Sheet:
 def _cells_of(column: Any) -> Any:
     """An array of numbers as it is; anything else as a list, with None for each mark of a missing value."""
     if not isinstance(column, list | tuple | range):
-        array = np.asarray(column)
+        values = np.asarray(column)
         missing = column.isna() if hasattr(column, "isna") else np.ma.getmask(column)
-        if array.dtype.kind in "fiub":
-            return np.where(missing, np.nan, array) if np.any(missing) else array
-        array = array.astype("datetime64[us]") if array.dtype.kind == "M" else array
-        array = array.astype(str) if array.dtype.kind in "mS" else array
-        column = np.where(missing, np.array(None), array.astype(object)).tolist()
+        if values.dtype.kind in "fiub":
+            return np.where(missing, np.nan, values) if np.any(missing) else values
+        values = values.astype("datetime64[us]") if values.dtype.kind == "M" else values
+        values = values.astype(str) if values.dtype.kind in "mS" else values
+        column = np.where(missing, np.array(None), values.astype(object)).tolist()
     return [None if isinstance(cell, float) and cell != cell else cell for cell in column]
 
 
@@ -221,21 +222,23 @@ def _choose_sheet(book: "Workbook", asked: str | None, key: str, known: Containe
 
 def _read_rows(table: TableFile, most_rows: int) -> Sheet:
     headers = table.headers
-    columns: list[list[Any]] = [[] for _ in headers]
-    numbers: list[int] = []
+    # Growing one long list for each column would have the garbage collector walk it again and again.
+    pieces: list[list[tuple[Any, ...]]] = [[] for _ in headers]
+    numbers = array("q")
     overfull: list[int] = []
     for numbered, batch in _batches(table):
-        numbers += numbered
+        numbers.extend(numbered)
         # One more than the limit may yet turn out to be a row of totals.
         check_size(table.origin, len(numbers) - 1, len(headers), most_rows)
         if max(map(len, batch), default=0) > len(headers):
             overfull += [number for number, row in zip(numbered, batch, strict=True) if is_filled(row[len(headers) :])]
         across = zip_longest(*batch, fillvalue="")
-        for column in columns:
-            column += next(across, ()) or [""] * len(batch)
+        for column in pieces:
+            column.append(next(across, ()) or ("",) * len(batch))
     if overfull:
         cure = f"has more cells than the header: put quotes around any cell that holds {table.separator!r}"
         raise InputError(together(f"{table.origin}, row {number} {cure}" for number in overfull))
+    columns = [list(chain.from_iterable(column)) for column in pieces]
     _drop_units_and_total(table.origin, columns, numbers)
     form = Form.CSV if table.separator else Form.XLSX
     favours_point = table.separator == "," or (form is Form.CSV and len(headers) == 1)
@@ -243,7 +246,7 @@ def _read_rows(table: TableFile, most_rows: int) -> Sheet:
 
 
 def _batches(table: TableFile) -> Iterator[tuple[Sequence[int], list[Sequence[Any]]]]:
-    """The filled rows below the header, with their numbers. Millions at once would burden the garbage collector."""
+    """The filled rows below the header, with their numbers. So few at a time never wake the garbage collector."""
     rows, first = islice(table.rows, table.header.number, None), table.header.number + 1
     while batch := list(islice(rows, _BATCH_ROWS)):
         numbers: Sequence[int] = range(first, first + len(batch))
@@ -254,7 +257,7 @@ def _batches(table: TableFile) -> Iterator[tuple[Sequence[int], list[Sequence[An
         yield numbers, batch
 
 
-def _drop_units_and_total(origin: str, columns: list[list[Any]], numbers: list[int]) -> None:
+def _drop_units_and_total(origin: str, columns: list[list[Any]], numbers: MutableSequence[int]) -> None:
     def is_units(cells: list[Any]) -> bool:
         over_numbers = any(is_word(column[0]) and column[0].strip() and not is_word(column[1]) for column in columns)
         return over_numbers and all(isinstance(cell, str) and _UNIT.fullmatch(cell.strip()) for cell in cells)

@@ -92,6 +92,9 @@ def _repacked(content: bytes, origin: str) -> io.BytesIO:
     with zipfile.ZipFile(packed, "w") as archive:
         for name, part in parts.items():
             if b"sheetData" in part:
+                # The end of a long sheet usually shows at once that it is too large.
+                if len(part) > 2 * _SLICE_BYTES:
+                    _check_extent(part[-_SLICE_BYTES:], origin)
                 _check_extent(part, origin)
                 _check_text(part, lengths, origin)
                 part = _with_faults_as_text(part)
