@@ -46,11 +46,11 @@ class InspectionRepairResult(Result):
             curve = instance._figures(stages, intervals)[field]
             never = instance._at_never(stages)[field] if instance.interval in (None, math.inf) else math.inf
         marks: list[Mark] = [Line(intervals, curve)]
-        if never < math.inf:
+        top = 3 * max(curve.min(), getattr(self, field))
+        if never < top:
             marks.append(Level(never, "never inspect"))
         if interval < math.inf:
             marks.append(Points([interval], [getattr(self, field)], "this interval", highlight=True))
-        top = 3 * max(curve.min(), getattr(self, field), never if never < 3 * curve.min() else 0)
         limits = (0, top) if 0 < top < math.inf else None
         return [Chart("Cost against interval", "interval", field.replace("_", " "), marks, log_x=True, y_range=limits)]
 

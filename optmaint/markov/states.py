@@ -1,5 +1,6 @@
 """States by name going in, and tables by name coming out, with the checks that every Markov model shares."""
 
+import reprlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import repeat
@@ -38,7 +39,7 @@ NameOrLaw = Annotated[
 
 
 def numbered(count: int) -> list[str]:
-    return list(map(str, range(count)))
+    return [f"{number}" for number in range(count)]
 
 
 def first_mentions(names: Array) -> list[str]:
@@ -150,7 +151,10 @@ class _Deferred(Mapping[str, Any]):
         return self._table.values()
 
     def __repr__(self) -> str:
-        return f"<table of {len(self):,} states>"
+        return reprlib.repr(self._table)
+
+    def __reduce__(self) -> Any:
+        return dict, (self._table,)
 
 
 def table_of(size: int, fill: Callable[..., dict[str, Any]], *arguments: Any) -> Mapping[str, Any]:

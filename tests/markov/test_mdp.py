@@ -178,6 +178,7 @@ def with_row(key, **row):
         ({"policy": {"used": "overhaul", "worn": "run"}}, "'used' has no action 'overhaul'"),
         ({"policy": [{"used": "run", "worn": "run"}], "horizon": 2}, "one per decision"),
         ({"terminal_values": {"new": 1}}, "need a horizon"),
+        ({"constraints": [{"quantity": "cost", "min": 3, "max": 2}]}, "above max"),
         ({"discount_factor": 1}, "discounts nothing"),
         ({"horizon": 10**9}, "horizon is 1,000,000,000"),
         ({"constraints": [{"quantity": "failure", "max": 1}]}, "did you mean 'failures'"),

@@ -91,3 +91,12 @@ def test_a_stationary_policy_short_of_the_bound_is_only_feasible():
 def test_a_model_of_another_instance_is_refused():
     with pytest.raises(om.InputError, match="not made from this instance"):
         om.load(WEAR).solve(model=om.load(WEAR | {"discount_factor": 0.5}).to_pyomo())
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_limit_that_does_not_bind_leaves_the_best_action_in_every_state(seed):
+    costs, matrix, _ = random_arrays(2 * seed, states=6, actions=3)
+    costs += np.random.default_rng(seed).random(costs.shape)
+    # Every action may lead to the last state, so there is one closed class, and many states are transient.
+    problem = om.Mdp.from_arrays(costs, 0.8 * matrix + 0.2 * np.eye(6)[-1])
+    assert problem.replace(constraints=[{"quantity": "cost", "max": 99}]).solve().policy == problem.solve().policy

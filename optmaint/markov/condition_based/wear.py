@@ -43,7 +43,7 @@ class Wear:
         """One step over all the states, with failure for ever."""
         return sparse.csr_array(bordered(self.moves, self.failing))
 
-    @cached_property
+    @property
     def _escape(self) -> Escape:
         return Escape(sparse.csr_array(self.moves), leak=self.failing)
 

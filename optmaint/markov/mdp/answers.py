@@ -1,5 +1,7 @@
 """From solutions as arrays of costs to results by name, as costs or rewards."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,14 +12,36 @@ from optmaint.errors import SolveError, warn
 from optmaint.markov.mdp.horizon import Plan
 from optmaint.markov.mdp.limits import broken_limits
 from optmaint.markov.mdp.policies import action_table, probability_table
-from optmaint.markov.mdp.process import Solution
+from optmaint.markov.mdp.process import Process, Solution
 from optmaint.markov.mdp.result import MdpResult
-from optmaint.markov.states import by_state, table_of
+from optmaint.markov.states import by_state, named, table_of
 
 if TYPE_CHECKING:
     from optmaint.markov.mdp.problem import Mdp
 
 OUT_OF_TIME = "the time limit came before the policy was proven best: raise time_limit"
+
+
+@dataclass
+class Usage:
+    """How a policy uses states and actions in the long run. It is worked out when first asked for."""
+
+    process: Process
+    solution: Solution
+    initial: Array
+
+    @cached_property
+    def frequencies(self) -> Array:
+        """Decisions per unit of time, by pair."""
+        with np.errstate(all="ignore"):
+            long_run = self.solution.long_run or self.process.long_run(self.solution.policy)
+            return self.solution.policy * long_run.frequencies(self.initial)[self.process.pair_state]
+
+    def shares_of_time(self) -> dict[str, float]:
+        return named(self.process.states, self.process.per_state(self.frequencies * self.process.stays))
+
+    def rates(self) -> dict[str, float]:
+        return {name: float(self.frequencies @ amounts) for name, amounts in self.process.quantities.items()}
 
 
 class Answers:
@@ -64,18 +88,16 @@ class Answers:
 
     def _average(self, solution: Solution) -> dict[str, Any]:
         problem, process = self._problem, self._process
-        assert solution.long_run is not None and solution.gains is not None
-        decisions = solution.long_run.frequencies(problem._initial)
-        frequencies = solution.policy * decisions[process.pair_state]
-        rates = {name: float(frequencies @ amounts) for name, amounts in process.quantities.items()}
+        assert solution.gains is not None
+        usage, size = Usage(process, solution, problem._initial), len(process.states)
         found = {
             f"{problem.objective}_rate": self.value(solution),
             f"{problem.objective}_rate_by_state": by_state(process.states, self._signed(solution.gains)),
-            "stationary": by_state(process.states, decisions * solution.long_run.stays),
-            "rates": {problem.objective: 0.0} | rates,
+            "stationary": table_of(size, usage.shares_of_time),
+            "rates": table_of(size, usage.rates),
             "values": by_state(process.states, self._signed(solution.values - solution.values[0])),
         }
-        if problem.policy is not None and (broken := broken_limits(process, frequencies, problem.constraints)):
+        if problem.policy is not None and (broken := broken_limits(process, usage.frequencies, problem.constraints)):
             found |= {"status": "infeasible", "message": f"this policy breaks {broken}"}
         return found
 

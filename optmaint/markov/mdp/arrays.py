@@ -13,8 +13,10 @@ from optmaint.core.distribution import Distribution
 from optmaint.errors import InputError, brief
 from optmaint.limits import MAX_MAGNITUDE
 from optmaint.markov.mdp.process import Process, check_size
-from optmaint.markov.mdp.tables import RESERVED_COLUMNS, normalised, pair_finder
+from optmaint.markov.mdp.tables import RESERVED_COLUMNS, normalised, repeated_pairs
 from optmaint.markov.states import numbered, refuse
+
+_MOST_ACTION_NAMES = 1_000_000
 
 
 def build_process(
@@ -37,11 +39,12 @@ def build_process(
     if taken := [name for name in quantities if name in (*RESERVED_COLUMNS, objective)]:
         raise InputError(f"quantities: the name {taken[0]!r} is taken: choose another")
     allowed = np.flatnonzero(amounts.ravel() != (-np.inf if objective == "reward" else np.inf))
-    kept = allowed[np.argsort(pair_state[allowed], kind="stable")]
+    as_given = len(allowed) == amounts.size and (np.diff(pair_state) >= 0).all()
+    kept = slice(None) if as_given else allowed[np.argsort(pair_state[allowed], kind="stable")]
 
     def per_pair(key: str, values: Array) -> Array:
         try:
-            return np.broadcast_to(values, amounts.shape).ravel()[kept]
+            return np.broadcast_to(values, amounts.shape).flatten()[kept]
         except ValueError:
             raise InputError(f"{key} has shape {values.shape}: give that of costs, {amounts.shape}") from None
 
@@ -51,7 +54,7 @@ def build_process(
         actions,
         pair_state[kept],
         pair_action[kept],
-        matrix if np.array_equal(kept, np.arange(amounts.size)) else matrix[kept],
+        matrix if as_given else matrix[kept],
         per_pair("durations", _durations(durations)),
         {name: per_pair(name, values) for name, values in columns.items()},
     )
@@ -105,8 +108,9 @@ def _pair_form(costs: Array, transitions: Any, state_indices: Any, action_indice
 
 
 def _indices(key: str, given: Any, count: int) -> Array:
-    numbers = _numbers(key, given)
-    if numbers.shape != (count,) or not ((numbers >= 0) & (numbers < max(count, 10**6)) & (numbers % 1 == 0)).all():
+    numbers = given if isinstance(given, np.ndarray) and given.dtype.kind == "i" else _numbers(key, given)
+    whole = numbers.shape == (count,) and (numbers.dtype.kind == "i" or (numbers == np.floor(numbers)).all())
+    if not (whole and 0 <= numbers.min() <= numbers.max() < max(count, _MOST_ACTION_NAMES)):
         raise InputError(f"{key} is {brief(given)}: give {count} whole numbers counted from 0, one per pair")
     return numbers.astype(np.intp)
 
@@ -126,8 +130,7 @@ def _check(process: Process) -> None:
     states, describe, matrix = process.states, process.describe, process.matrix
     idle = np.bincount(process.pair_state, minlength=len(states)) == 0
     refuse(idle, lambda state: f"state {brief(states[state])} has no action: allow it one")
-    find = pair_finder(process.pair_state, process.pair_action, len(process.actions))
-    repeated = find(process.pair_state, process.pair_action) != np.arange(matrix.shape[0])
+    repeated = repeated_pairs(process.pair_state, process.pair_action, len(process.actions))
     refuse(repeated, lambda pair: f"{describe(pair)} is listed twice: keep one")
     for name, amounts in process.quantities.items():
         if (faulty := ~(np.abs(amounts) <= MAX_MAGNITUDE)).any():

@@ -25,6 +25,8 @@ class Limit(Data):
     def _check(self) -> Self:
         if self.min is None and self.max is None:
             raise InputError("has neither min nor max: give at least one")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise InputError(f"min is {self.min:g}, above max, {self.max:g}: swap or change them")
         return self
 
     def __str__(self) -> str:

@@ -7,8 +7,9 @@ import numpy as np
 
 from optmaint.core.arrays import Array
 from optmaint.errors import SolveError, warn
+from optmaint.markov.long_run import can_reach
 from optmaint.markov.mdp import program
-from optmaint.markov.mdp.answers import Answers
+from optmaint.markov.mdp.answers import Answers, Usage
 from optmaint.markov.mdp.horizon import induct, least
 from optmaint.markov.mdp.iteration import discounting, iterate_policies
 from optmaint.markov.mdp.limits import broken_limits
@@ -40,19 +41,35 @@ def solve_linear(problem: "Mdp", options: SolveOptions) -> MdpResult:
         return _no_answer(problem, answers, outcome, restricted, options)
     if problem.horizon is not None:
         return _over_horizon(problem, answers, model, outcome, restricted, options)
-    policy, decided = _proportional(task.process, program.solved_values(model, "frequency"))
-    if task.lapses is None:
-        on_the_way, passed = _proportional(task.process, program.solved_values(model, "passage"))
-        policy, decided = np.where(decided, policy, on_the_way), decided | passed
+    policy, frequented = _read_policy(task, model)
     if not restricted:
         # The program is indifferent to what transient states pay, so policy improvement has the last word.
         solution = iterate_policies(task, options, task.process.policy_of(task.process.best_pairs(-policy)))
         return answers.stationary(solution, bound=answers.value(solution) if solution.converged else None)
-    # States that are never reached get their best action, given what is done in the others.
-    barred = program.barred(model)
-    policy = np.where(decided, policy, task.process.policy_of(task.process.best_pairs(barred)))
-    completed = iterate_policies(task, options, policy, ~decided & ~barred)
-    return _checked(problem, answers, model, outcome, replace(completed, converged=True), options)
+    return _checked(problem, answers, model, outcome, _completed(problem, model, policy, frequented, options), options)
+
+
+def _read_policy(task: Task, model: Any) -> tuple[Array, Array]:
+    """Actions in proportion to frequency, or else to passage, or else none; and the pairs settled by frequency."""
+    policy, frequented = _proportional(task.process, program.solved_values(model, "frequency"))
+    if task.lapses is None:
+        policy = np.where(frequented, policy, _proportional(task.process, program.solved_values(model, "passage"))[0])
+    return policy, frequented
+
+
+def _completed(problem: "Mdp", model: Any, policy: Array, frequented: Array, options: SolveOptions) -> Solution:
+    """Give the states that the program leaves open their best actions, without changing its frequencies."""
+    task, process, initial, barred = problem._task, problem._task.process, problem._initial, program.barred(model)
+    chosen = (process.per_state(policy) > 0)[process.pair_state]
+    reached = chosen & can_reach(process.jumps(policy).T, initial > 0)[process.pair_state]
+    policy = np.where(reached | frequented, policy, process.policy_of(process.best_pairs(barred)))
+    solution = iterate_policies(task, options, policy, ~reached & ~frequented & ~barred)
+    if task.lapses is None and (reached & ~frequented).any() and not program.passage_is_restricted(model):
+        # Any way into the same closed classes will do, so take the cheapest.
+        cheaper = iterate_policies(task, options, solution.policy, ~frequented & ~barred)
+        if np.allclose(_frequencies(task, cheaper, initial), _frequencies(task, solution, initial), 1e-9, 0):
+            solution = cheaper
+    return replace(solution, converged=True)
 
 
 def _proportional(process: Process, amounts: Array) -> tuple[Array, Array]:
@@ -64,8 +81,7 @@ def _proportional(process: Process, amounts: Array) -> tuple[Array, Array]:
 def _frequencies(task: Task, solution: Solution, initial: Array) -> Array:
     process, policy = task.process, solution.policy
     if task.lapses is None:
-        assert solution.long_run is not None
-        return policy * solution.long_run.frequencies(initial)[process.pair_state]
+        return Usage(process, solution, initial).frequencies
     return policy * discounting(process, policy, task.lapses).visits(initial)[process.pair_state]
 
 

@@ -12,7 +12,10 @@ The bounds cannot meet if the gain differs between states, and they meet slowly 
 iteration then takes over from the policy reached.
 """
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, bicgstab
 
 from optmaint.core.arrays import Array, Values
 from optmaint.markov.mdp.iteration import iterate_policies
@@ -20,9 +23,13 @@ from optmaint.markov.mdp.process import Solution, Task
 from optmaint.options import SolveOptions
 
 RELATIVE_TOLERANCE = 1e-9
-_MOST_SWEEPS = 100
+_MOST_SWEEPS, _SWEEPS_PER_CHECK = 100, 2
+# Sweeps that leave more than this share of the spread from one check to the next give way to Krylov steps.
+_SLOW = 0.8
 # The bounds must close by half in this many rounds.
 _PATIENCE = 8
+# A policy's values are refined to this share of the bounds' width, times the share of states that changed action.
+_ROUGHNESS = 0.3
 
 
 def _uniform(values: Array) -> Values:
@@ -46,7 +53,7 @@ class _Sweeps:
 
     def improve(self, values: Array) -> tuple[Array, Array]:
         """The best pairs, and the values after one step with them."""
-        scores = self._process.matrix @ values
+        scores = self._process.matrix @ values if values.any() else np.zeros(len(self._costs))
         scores *= self._onward
         scores += self._costs
         if np.ndim(self._kept):
@@ -55,19 +62,41 @@ class _Sweeps:
         return pairs, scores[pairs] + (0.0 if np.ndim(self._kept) else self._kept * values)
 
     def follow(self, pairs: Array, values: Array, spread: float) -> Array:
-        """Step with these pairs until the changes differ by less than `spread`."""
+        """Step with these pairs until the changes differ by less than `spread`, or for as long as is worth while."""
         matrix, costs = self._process.matrix[pairs], self._costs[pairs]
         onward, kept = _at(self._onward, pairs), _at(self._kept, pairs)
         keeps_any = np.any(kept)
-        for sweep in range(_MOST_SWEEPS):
-            previous, values = values, matrix @ values
-            values *= onward
-            values += costs
-            if keeps_any:
-                values += kept * previous
-            if sweep % 2 and np.ptp(values - previous) <= spread:
+
+        def carried(values: Array) -> Array:
+            result = matrix @ values
+            result *= onward
+            return result + kept * values if keeps_any else result
+
+        before = np.inf
+        for _ in range(_MOST_SWEEPS // _SWEEPS_PER_CHECK):
+            for _ in range(_SWEEPS_PER_CHECK):
+                previous, values = values, carried(values)
+                values += costs
+            reached = np.ptp(values - previous)
+            if reached <= spread:
                 break
+            if reached > _SLOW * before:
+                return _accelerated(carried, costs, values, spread)
+            before = reached
         return values
+
+
+def _accelerated(carried: Callable[[Array], Array], costs: Array, values: Array, spread: float) -> Array:
+    """Krylov steps towards values that a sweep moves all alike. They are dropped if they do not help."""
+    changes = costs + carried(values) - values
+    system = LinearOperator((len(values),) * 2, lambda x: x - carried(x) + x[0], dtype=float)
+    enough = 0.05 * spread * np.sqrt(len(values))
+    moved = values + bicgstab(system, changes - changes.mean(), rtol=1e-6, atol=enough, maxiter=_MOST_SWEEPS)[0]
+    if np.ptp(costs + carried(moved) - moved) < np.ptp(changes):
+        return moved
+    for _ in range(_MOST_SWEEPS):
+        values = costs + carried(values)
+    return values
 
 
 def iterate_values(task: Task, options: SolveOptions, tolerance: float | None) -> Solution:
@@ -85,20 +114,18 @@ def iterate_values(task: Task, options: SolveOptions, tolerance: float | None) -
         wanted = tolerance or RELATIVE_TOLERANCE * float(np.abs(estimate).min())
         spreads.append(high - low + 4 * np.finfo(float).eps * np.abs(stepped).max() / sweeps.step)
         if spreads[-1] <= wanted or options.remaining <= 0:
-            return _solution(task, pairs, values if task.lapses is None else estimate, spreads[-1], wanted)
-        if len(spreads) > _PATIENCE and not spreads[-1] < spreads[-1 - _PATIENCE] / 2:
+            return _solution(task, pairs, values, estimate, spreads[-1], wanted)
+        if len(spreads) > _PATIENCE and not min(spreads[-_PATIENCE:]) < min(spreads[:-_PATIENCE]) / 2:
             return iterate_policies(task, options, task.process.policy_of(pairs))
         options.report(f"modified policy iteration, error at most {spreads[-1]:.2g}")
-        # Values need be no more exact than the policy, which is nearly right once few states change.
         changed = np.mean(pairs != previous) if previous.size else 1.0
-        values = sweeps.follow(pairs, stepped, sweeps.step * max(wanted / 2, 0.05 * changed * spreads[-1]))
-        if task.lapses is None:
-            values -= values[0]
+        values = sweeps.follow(pairs, stepped, sweeps.step * max(wanted / 2, _ROUGHNESS * changed * spreads[-1]))
+        # The bounds do not depend on the level of the values, which would only cost digits.
+        values -= values[0]
 
 
-def _solution(task: Task, pairs: Array, values: Array, error: float, wanted: float) -> Solution:
+def _solution(task: Task, pairs: Array, values: Array, estimate: Values, error: float, wanted: float) -> Solution:
     policy, converged = task.process.policy_of(pairs), bool(error <= wanted)
     if task.lapses is not None:
-        return Solution(policy, values, converged=converged, error_bound=float(error))
-    long_run = task.process.long_run(policy)
-    return Solution(policy, values, long_run.gains(task.costs[pairs]), long_run, converged, float(error))
+        return Solution(policy, estimate, converged=converged, error_bound=float(error))
+    return Solution(policy, values, np.full(len(values), estimate), converged=converged, error_bound=float(error))

@@ -10,7 +10,7 @@ x counts decisions: per unit of time, in discounted total, or at step t. y count
 class; without it the program would pick the best class whether or not that can be reached.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -166,9 +166,27 @@ def solved_values(model: Any, name: str) -> Array:
     return np.maximum([variable.value or 0.0 for variable in getattr(model, name).values()], 0.0)
 
 
+def _added_rows(model: Any) -> Iterator[tuple[Any, Any]]:
+    """The rows that the user added, each with its terms."""
+    for row in model.component_data_objects(pyo.Constraint, active=True):
+        if row.parent_component().name not in ("balance", "reach", "limit"):
+            yield row, generate_standard_repn(row.body)
+
+
 def barred(model: Any) -> Array:
-    """Which frequencies the user has fixed or bounded at 0."""
-    return np.array([x.ub == 0 or (x.fixed and not x.value) for x in model.frequency.values()])
+    """Which frequencies the user holds at 0, by a bound or by a row that says so of their sum."""
+    held = set()
+    for row, terms in _added_rows(model):
+        if row.ub == terms.constant and min(terms.linear_coefs, default=0) > 0:
+            held |= set(map(id, terms.linear_vars))
+    return np.array([x.ub == 0 or (x.fixed and not x.value) or id(x) in held for x in model.frequency.values()])
+
+
+def passage_is_restricted(model: Any) -> bool:
+    mentioned = (variable for _, terms in _added_rows(model) for variable in terms.linear_vars)
+    return any(y.parent_component() is model.passage for y in mentioned) or any(
+        y.fixed or y.bounds != (0, None) for y in model.passage.values()
+    )
 
 
 def price_frequencies(model: Any, frequencies: Array) -> float | None:
@@ -180,12 +198,6 @@ def price_frequencies(model: Any, frequencies: Array) -> float | None:
         if value < (low or 0.0) - slack or (high is not None and value > high + slack):
             return None
     model.frequency.set_values(dict(zip(model.frequency, frequencies.tolist(), strict=True)), skip_validation=True)
-    for row in model.component_data_objects(pyo.Constraint, active=True):
-        if row.parent_component().name not in ("balance", "reach", "limit") and not _holds(row, slack):
-            return None
+    if any(row.slack() < -slack * max(map(abs, terms.linear_coefs), default=1) for row, terms in _added_rows(model)):
+        return None
     return float(pyo.value(next(model.component_data_objects(pyo.Objective, active=True))))
-
-
-def _holds(row: Any, slack: float) -> bool:
-    terms = generate_standard_repn(row.body)
-    return bool(row.slack() >= -slack * max(map(abs, terms.linear_coefs), default=0.0))

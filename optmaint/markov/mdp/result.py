@@ -33,7 +33,7 @@ class MdpResult(Result):
     """The same for rewards."""
     stationary: Mapping[str, float] | None = None
     """Long-run share of time by state, from `initial`."""
-    rates: dict[str, float] | None = None
+    rates: Mapping[str, float] | None = None
     """Long-run total of each numeric column per unit of time, from `initial`."""
     values: Mapping[str, float] | None = None
     """By state: the expected total, or for the average the relative value, which is 0 at the first state."""

@@ -13,7 +13,7 @@ from optmaint.core.arrays import Array
 from optmaint.core.parsing import as_distribution
 from optmaint.errors import InputError, brief, suggest
 from optmaint.limits import MAX_MAGNITUDE
-from optmaint.markov.escape import entry_rows, row_sums, scale_rows
+from optmaint.markov.escape import entry_rows, reweighted, row_sums, scale_rows
 from optmaint.markov.mdp.process import Process
 from optmaint.markov.states import check_sums, first_mentions, indices, place, positions, refuse
 from optmaint.tables import laws
@@ -69,13 +69,18 @@ def pair_finder(pair_state: Array, pair_action: Array, action_count: int) -> Cal
     return find
 
 
+def repeated_pairs(pair_state: Array, pair_action: Array, action_count: int) -> Array:
+    if (np.diff(pair_state * action_count + pair_action) > 0).all():
+        return np.zeros(len(pair_state), dtype=bool)
+    return pair_finder(pair_state, pair_action, action_count)(pair_state, pair_action) != np.arange(len(pair_state))
+
+
 def normalised(matrix: sparse.csr_array, describe: Callable[[int], str]) -> sparse.csr_array:
     sums = row_sums(matrix)
     check_sums(sums, lambda pair: f"transitions: the probabilities for {describe(pair)}")
-    if np.abs(sums - 1).max() > 1e-15:
+    if np.abs(sums - 1).max() > 1e-14:
         return scale_rows(matrix, 1 / sums)
-    matrix.eliminate_zeros()
-    return matrix
+    return matrix if matrix.data.min() > 0 else reweighted(matrix, matrix.data)
 
 
 def read_process(actions: Columns, transitions: Columns) -> Process:
@@ -92,7 +97,7 @@ def read_process(actions: Columns, transitions: Columns) -> Process:
     def describe(pair: int) -> str:
         return f"state {brief(actions['state'][pair])}, action {brief(actions['action'][pair])}"
 
-    repeated = find(pair_state, pair_action) != np.arange(len(actions))
+    repeated = repeated_pairs(pair_state, pair_action, len(action_names))
     refuse(repeated, lambda pair: f"{place('actions', actions)(pair)}: {describe(pair)} is listed twice: keep one")
     sources, targets = (_states_with_actions(transitions, column, states) for column in ("state", "next_state"))
     pairs = find(sources, indices(transitions["action"], action_names, place("transitions", transitions), "action"))
