@@ -72,6 +72,16 @@ def test_a_cycle_too_long_for_a_float_has_the_rate_of_never():
     assert (result.saving, result.cycle_length, result.failures_per_cycle) == (0, math.inf, None)
 
 
+def test_the_optimum_of_a_thousand_units_beats_the_best_threshold():
+    problem = RATES.replace(units=1000, group_cost=300)
+    assert problem.replace(rule="optimal").solve().saving > problem.replace(rule="count-others").solve().saving > 0
+
+
+def test_the_refined_approximation_is_exact_when_no_unit_fails_before_its_age():
+    problem = AGING.replace(lifetime=om.Discrete([2], [1]), doubtful_age=1, age=1.6, method="refined-approximation")
+    assert problem.solve().cost_rate == pytest.approx(8 / 1.6)
+
+
 def test_a_users_rows_are_kept():
     problem = RATES.replace(rule="optimal")
     model = problem.to_pyomo()

@@ -83,7 +83,7 @@ def test_thresholds_left_out_of_the_table_are_optimised():
 
 
 def test_lives_without_wear_are_never_replaced_early():
-    result = build([om.Exponential(mean=2), om.Weibull(shape=0.8, scale=1)], step=1).solve()
+    result = build([om.Exponential(mean=0.8), om.Weibull(shape=0.8, scale=0.5)], step=1).solve()
     assert result.threshold == {"a": math.inf, "b": math.inf}
 
 

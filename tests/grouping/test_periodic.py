@@ -88,6 +88,33 @@ def test_with_too_many_menus_the_search_and_the_program_still_find_the_optimum(m
     assert (result.method, result.status, result.intervals) == ("milp", "optimal", expected.intervals)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_bound_of_the_search_is_valid(seed, monkeypatch):
+    least = plant(seed, 15).solve().cost_rate
+    monkeypatch.setattr(optimise, "MAX_MENUS", 8)
+    monkeypatch.setattr(optimise, "_SEARCH_SHARE", 1)
+    result = plant(seed, 15).solve(gap=0.9)
+    assert result.method == "local-search"
+    assert result.bound <= least * (1 + 1e-12) and least <= result.cost_rate * (1 + 1e-12)
+
+
+def test_the_register_of_the_bundled_schedule_can_be_used_as_it_is():
+    schedule = om.load(INSTANCES / "plant.toml").to_dict()
+    keys = {
+        key: schedule[key] for key in ("components", "groups", "setup_cost", "step", "usage_rate") if key in schedule
+    }
+    assert list(om.PeriodicGrouping(**keys).solve().intervals) == [row["name"] for row in keys["components"]]
+
+
+def test_a_file_may_mix_lifetimes_intensities_and_fixed_intervals(tmp_path):
+    register = tmp_path / "register.csv"
+    register.write_text(
+        "name,family,shape,scale,repair,preventive_cost,failure_cost,interval\n"
+        "fan,power-law,3,10,,1,10,\npump,weibull,3,10,minimal,1,10,\nbelt,,,,,1,,7\n"
+    )
+    assert om.PeriodicGrouping(components=register).solve().intervals == {"fan": 4, "pump": 4, "belt": 7}
+
+
 def test_shares_of_instants_match_a_laid_out_cycle():
     periods, instants = [4, 6, 9, 10, 15, 7], np.arange(1260)
     masks = sum((instants % period == 0) << bit for bit, period in enumerate(periods))

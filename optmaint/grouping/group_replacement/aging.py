@@ -74,7 +74,9 @@ class AgingGroup:
             return self._priced(best.threshold, best.ages, status)
         if best is not None and beats(best.cost_rate, separate_rate):
             result = self._priced(best.threshold, best.ages, status)
-            if result.cost_rate is not None and beats(result.cost_rate, separate_rate):
+            # A saving that is within the noise does not count against a rate that is known exactly.
+            noise = 2 * (result.cost_rate_stderr or 0.0)
+            if result.cost_rate is not None and beats(result.cost_rate + noise, separate_rate):
                 return result
         return self._never(separate_age, separate_rate, status)
 
@@ -119,14 +121,18 @@ class AgingGroup:
             return self._result(rates[0], **fields, **cycle_fields(cycles, 0))
         if threshold and self._never_doubtful(ages[0]):
             return self._never(*self._separate(ages[1]), status, threshold)
-        sample = self._simulator.sample(ages, only, problem.cycles, _FINAL_STREAM)
-        if sample.count < 2:
+        wanted = (
+            problem.cycles if status == "evaluated" else self._simulator.affordable(ages, threshold, problem.cycles)
+        )
+        sample = self._simulator.sample(ages, only, wanted, _FINAL_STREAM)
+        if sample.completed < 2:
             message = "the time limit came before two cycles were over: raise it, or use method refined-approximation"
             return GroupReplacementResult(status="unknown", method="simulation", rule=problem.rule, message=message)
         if not math.isfinite(sample.cost_rates[threshold]):
             raise InputError("so many units fail at age 0 that cycles take no time: raise threshold")
-        if sample.count < problem.cycles:
-            warn(f"the time limit allowed only {sample.count:,} of the {problem.cycles:,} cycles")
+        if sample.completed < problem.cycles:
+            limit = "time limit" if sample.completed < wanted else "limit on events"
+            warn(f"the {limit} allowed only {sample.completed:,} of the {problem.cycles:,} cycles")
         fields |= cycle_fields(sample.cycles, threshold) | {"cost_rate_stderr": sample.stderrs[threshold]}
         return self._result(sample.cost_rates[threshold], **fields)
 

@@ -80,7 +80,7 @@ class Approximation:
         climbs, too_few = self._fitted.climbs[:, 0], np.cumsum(cohort)[:-1]
         climbing = np.where(too_few > 0, too_few * climbs, 0.0)
         trigger = self.doubtful_age + np.cumsum(climbing)[thresholds - 1]
-        if refined:
+        if refined and self._used > 0:
             one_short = cohort[thresholds - 1]
             trigger += np.where(one_short > 0, one_short * (self._last_climb(thresholds) - climbs[thresholds - 1]), 0)
         nodes, weights = self._doubtful_spell

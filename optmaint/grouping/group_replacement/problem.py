@@ -181,9 +181,11 @@ class GroupReplacement(Problem[GroupReplacementResult]):
         elif ((chances := choices_as_made(answer, self.units)) % 1).any():
             warn("the policy mixes actions at random, and the likeliest are shown: to_mdp().solve(model=...) has all")
         cycle, never = model.cycle_of(by_count(chances)), model.separate_rate(self._costs)
-        failed, bad = (np.flatnonzero(kind >= 0.5).tolist() for kind in (chances[:2].max(axis=0), chances[2]))
+        failed, bad = (tuple(np.flatnonzero(kind >= 0.5).tolist()) for kind in (chances[:2].max(axis=0), chances[2]))
         fields = {"status": answer.status, "group_at": GroupAt(failed=failed, bad=bad), **cycle_fields(cycle, 0)}
-        return self._result(cycle.cost_rates(self._costs, never)[0], never, **fields)
+        rate = cycle.cost_rates(self._costs, never)[0]
+        # A policy that all but never replaces the group differs from never by rounding alone.
+        return self._result(never if math.isclose(rate, never, rel_tol=1e-13) else rate, never, **fields)
 
     def _result(self, rate: float, never: float, **fields: Any) -> GroupReplacementResult:
         if never or not rate:

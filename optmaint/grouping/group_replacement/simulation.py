@@ -16,6 +16,7 @@ from optmaint.grouping.group_replacement.cycles import Costs, Cycles
 from optmaint.options import SolveOptions
 
 MAX_EVENTS = 100_000_000
+_TRIAL_CYCLES = 20
 _FIRST_BATCH, _LARGEST_BATCH = 2**12, 2**19
 
 
@@ -25,7 +26,7 @@ class Sample(NamedTuple):
     cycles: Cycles
     cost_rates: Array
     stderrs: Array
-    count: int
+    completed: int
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,12 @@ class Simulator:
         counts = done + state[kernel.RUNNING] * (levels < state[kernel.NEXT_THRESHOLD])
         kept = (levels >= thresholds[0]) & (levels <= state[kernel.HIGHEST]) & (done > 1)
         return self._summary(sums / counts[:, None], kept, done)
+
+    def affordable(self, ages: tuple[float, float], threshold: int, cycles: int) -> int:
+        """As many of `cycles` as stay well within the limit on events, by a short trial."""
+        trial = self.sample(ages, range(threshold, threshold + 1), _TRIAL_CYCLES, 0).cycles
+        events = 1 + np.nan_to_num(trial.preventives[threshold] + trial.failures[threshold])
+        return min(cycles, max(_TRIAL_CYCLES, int(MAX_EVENTS / 3 / events)))
 
     def _summary(self, means: Array, kept: Array, count: int) -> Sample:
         length, preventives, failures, cost_cost, cost_length, length_length = means.T

@@ -22,6 +22,7 @@ from optmaint.options import SolveOptions
 # Chains can be periodic, and an undamped iteration would then never settle.
 DAMPING = 0.75
 _DENSE_AGES = 100
+_CACHED_CELLS = 2**15
 _KRYLOV_CELLS = 30_000_000
 _BALANCE = 1e-13
 
@@ -59,6 +60,7 @@ class AgeChain:
         self.fresh = np.flatnonzero(self.is_fresh)
         self._forward = [step.toarray() if step.shape[0] <= _DENSE_AGES else step for step in map(one_step, lives)]
         self._backward = [step.T for step in self._forward]
+        self._scratch = np.empty((2, self.size))
         shortest = int(np.argmin(self.shape))
         self._axes = (shortest, *(axis for axis in range(len(lives)) if axis != shortest))
 
@@ -70,9 +72,13 @@ class AgeChain:
         if self.options.remaining <= 0:
             raise TimeoutError
         # Each product also moves the first axis to the end, so after the last the order is as it was.
-        for ages, matrix in zip(self.shape, matrices, strict=True):
-            array = array.reshape(ages, -1).T @ matrix
-        return np.ascontiguousarray(array).reshape(self.shape)
+        for axis, (ages, matrix) in enumerate(zip(self.shape, matrices, strict=True)):
+            rows = array.reshape(ages, -1).T
+            array = np.empty(rows.shape) if axis == len(matrices) - 1 else self._scratch[axis % 2].reshape(rows.shape)
+            block = 1 + _CACHED_CELLS // ages
+            for start in range(0, len(rows), block):
+                array[start : start + block] = rows[start : start + block] @ matrix
+        return array.reshape(self.shape)
 
     def expect(self, by_finding: Array) -> Array:
         """For each state, the mean over what is found one step later."""
@@ -103,7 +109,9 @@ class AgeChain:
 
     def replaces(self, policy: Policy, axis: int) -> Array:
         """The findings at which this component is replaced, failed or not."""
-        return policy.acts & (policy.target // self.strides[axis] % self.shape[axis] == 0)
+        is_new = np.zeros(self.size, dtype=bool)
+        self.along(is_new, axis)[:, 0] = True
+        return policy.acts & is_new[policy.target]
 
     def solve(self, product: Callable[[Array], Array], wanted: Array, slack: float) -> tuple[Array, bool]:
         """Restarted GMRES for as long as it gains ground, and whether the residual came within `slack`."""

@@ -1,7 +1,7 @@
 """The same problem written out as a general decision process: a state is a finding, an action a set to replace."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from itertools import product
 from typing import Any
@@ -70,7 +70,7 @@ class AgeProcess:
             **keys,
         )
 
-    def events(self, rates: dict[str, float]) -> Events:
+    def events(self, rates: Mapping[str, float]) -> Events:
         """Per step, from the `rates` of the process's result."""
         kinds = ([rates[f"{kind} of {name}"] for name in self._names] for kind in ("failures", "preventives"))
         return Events(np.array(next(kinds)), np.array(next(kinds)), rates["setups"]).per(1 / self._step)

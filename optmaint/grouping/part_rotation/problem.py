@@ -166,8 +166,8 @@ class PartRotation(Problem[PartRotationResult]):
             status="optimal" if gap <= options.gap else "feasible",
             method=method,
             stop_count=len(times),
-            stop_times=times,
-            assignments=assignments,
+            stop_times=tuple(times),
+            assignments=tuple(map(tuple, assignments)),
             bound=bound,
             gap=gap,
         )

@@ -2,8 +2,10 @@
 
 A stop can be put off until some unit that comes off there has no life left, so only such instants are tried. Which
 unit served a stretch is settled when the stretch ends: the shortest that was long enough, as no other choice leaves a
-better stock. The search goes level by level, one stop a level, and keeps the most promising nodes of each. It is run
-wider and wider, and a run that had to drop nothing is a proof.
+better stock. A unit comes off only if it cannot last until the next stop, as the change could otherwise wait.
+
+The search goes level by level, one stop a level, and keeps the most promising nodes of each. It is run wider and
+wider, and a run that had to drop nothing is a proof.
 """
 
 import heapq
@@ -11,7 +13,7 @@ import math
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import product
+from itertools import accumulate, compress, product
 from typing import NamedTuple
 
 from optmaint.core.arrays import SAME_INSTANT
@@ -37,6 +39,8 @@ class _Node(NamedTuple):
     # When each position last had a change, and the lives not yet spent, both rising.
     starts: tuple[float, ...]
     stock: tuple[float, ...]
+    # The units that have just come off would have lasted until then, so the next stop is later.
+    lasted: float = 0.0
     ended: tuple[Stretch, ...] = ()
     parent: "_Node | None" = None
 
@@ -61,29 +65,37 @@ class _Node(NamedTuple):
             node = node.parent
         return found
 
-    def children(self) -> Iterator["_Node | None"]:
-        """None stands for a try that failed, so that the caller can count its effort."""
+    def children(self, stops_left: int) -> Iterator["_Node | None"]:
+        """With `stops_left` more to follow. None stands for a try that failed, so that effort can be counted."""
         counts, latest = Counter(self.starts), self.reach() + SAME_INSTANT
-        instants = {start + life: start for start in counts for life in self.stock}
-        for now in sorted(instants, reverse=True):
-            if self.starts[-1] + SAME_INSTANT < now <= latest:
-                # Where several starts lead to this instant, any of them may be the one that runs out.
-                exact = [start for start in counts if _holds(self.stock, now - start)]
-                for numbers in product(*(range(count, -1, -1) for count in counts.values())):
-                    changed = dict(zip(counts, numbers, strict=True))
-                    yield self._after(now, changed, counts) if any(changed[start] for start in exact) else None
+        longest_leg = self.stock[-len(self.starts)] + 2 * SAME_INSTANT
+        earliest = max(self.lasted + SAME_INSTANT, 1 - (stops_left + 1) * longest_leg)
+        spare, instants = self.spare_life(len(self.stock)), {start + life for start in counts for life in self.stock}
+        for now in sorted((now for now in instants if earliest < now <= latest), reverse=True):
+            choices = [self._changes(start, count, now, spare) for start, count in counts.items()]
+            exact = [_holds(self.stock, now - start) for start in counts]
+            for numbers in product(*choices):
+                yield self._after(now, numbers, counts) if any(compress(numbers, exact)) else None
 
-    def _after(self, now: float, changed: dict[float, int], counts: Counter[float]) -> "_Node | None":
-        stock, kept, ended = list(self.stock), [], []
-        for start, number in changed.items():
-            place = bisect_left(stock, now - start - SAME_INSTANT)
-            if place + number > len(stock):
-                return None
-            del stock[place : place + number]
-            kept += [start] * (counts[start] - number)
-            ended += [Stretch(start, now)] * number
-        child = _Node((*kept, *[now] * len(ended)), tuple(stock), tuple(ended), self)
-        return child if child.reach() > now + SAME_INSTANT else None
+    def _changes(self, start: float, count: int, now: float, spare: float) -> range:
+        """How many of the `count` units fitted at `start` might come off now, within the life there is to spare."""
+        place = bisect_left(self.stock, now - start - SAME_INSTANT)
+        wasted = accumulate(start + life - now for life in self.stock[place : place + count])
+        return range(sum(waste <= spare for waste in wasted), -1, -1)
+
+    def _after(self, now: float, numbers: Sequence[int], counts: Counter[float]) -> "_Node | None":
+        stock, kept, ended, lasted = list(self.stock), [], [], now
+        for (start, count), number in zip(counts.items(), numbers, strict=True):
+            kept += [start] * (count - number)
+            if number:
+                place = bisect_left(stock, now - start - SAME_INSTANT)
+                if place + number > len(stock):
+                    return None
+                lasted = max(lasted, start + stock[place + number - 1])
+                del stock[place : place + number]
+                ended += [Stretch(start, now)] * number
+        child = _Node((*kept, *[now] * len(ended)), tuple(stock), lasted, tuple(ended), self)
+        return child if child.reach() > min(lasted + SAME_INSTANT, 1 - SAME_INSTANT) else None
 
 
 def _holds(stock: Sequence[float], life: float) -> bool:
@@ -155,7 +167,7 @@ class RotationSearch:
         """The best nodes one stop further on, or one alone that reaches the horizon; and whether none was dropped."""
         found: dict[tuple[tuple[float, ...], ...], tuple[float, _Node]] = {}
         whole = True
-        for tried, child in enumerate(child for node in level for child in node.children()):
+        for tried, child in enumerate(child for node in level for child in node.children(stops_left)):
             if tried % 256 == 0 and self._options.remaining <= 0:
                 raise TimeoutError
             if tried > _TRIES_PER_PLACE * width:
@@ -166,8 +178,10 @@ class RotationSearch:
             if child.reach() >= 1 - SAME_INSTANT:
                 return [child], whole
             if stops_left and (spare := child.spare_life(stops_left)) >= 0:
-                # Little waste comes first, and then progress.
-                found[child.starts, child.stock] = spare + 0.1 * sum(child.starts), child
+                twin = found.get((child.starts, child.stock))
+                if twin is None or child.lasted < twin[1].lasted:
+                    # Little waste comes first, and then progress.
+                    found[child.starts, child.stock] = spare + 0.1 * sum(child.starts), child
             if len(found) > 2 * width:
                 found, whole = dict(heapq.nlargest(width, found.items(), key=lambda item: item[1][0])), False
         return [node for _, node in sorted(found.values(), key=lambda entry: -entry[0])], whole

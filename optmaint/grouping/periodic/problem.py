@@ -13,6 +13,7 @@ from pydantic import Field, model_validator
 
 from optmaint.base.fields import IntensityField, NonNegative, Positive, PositiveOrNever, UniqueNames, one_of
 from optmaint.base.problem import Problem
+from optmaint.base.result import Status
 from optmaint.core.arrays import SAME_INSTANT, Array
 from optmaint.core.distribution import Distribution
 from optmaint.core.intensities import HazardOf
@@ -185,8 +186,8 @@ class PeriodicGrouping(Problem[PeriodicGroupingResult]):
         status, plan, bound = self._run(options.model, choices, options)
         if plan is None:
             message = "the model's rows allow no plan" if status == "infeasible" else f"no plan was found: {status}"
-            status = "infeasible" if status == "infeasible" else "unknown"
-            return PeriodicGroupingResult(status=status, method="milp", message=message)
+            outcome: Status = "infeasible" if status == "infeasible" else "unknown"
+            return PeriodicGroupingResult(status=outcome, method="milp", message=message)
         # Under an objective of the user's own, the solver's bound says nothing of the cost rate.
         bound = max(bound if options.model.cost_rate.active else 0.0, choices.lower_bound())
         return self._result(choices, Answer(plan, bound, "milp"), heuristic, status)
