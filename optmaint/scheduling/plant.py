@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from optmaint.core.arrays import Array
 from optmaint.errors import brief, warn
+from optmaint.fitting.history import Learned, TypeFit, learn_from_history
 from optmaint.scheduling.register import Component, GroupTree
 from optmaint.scheduling.rules import Rules
 from optmaint.scheduling.timeline import Timeline
@@ -30,7 +31,7 @@ class Plant:
     # By instant, the horizon included.
     discount: Array
     # What `history` gave, by type.
-    fits: dict[str, Any]
+    fits: dict[str, TypeFit]
 
     @classmethod
     def of(cls, schedule: "Schedule") -> Self:
@@ -47,11 +48,28 @@ class Plant:
         return len(self.units), self.timeline.count
 
 
-def _units(schedule: "Schedule", timeline: Timeline, tree: GroupTree) -> tuple[tuple[Unit, ...], dict[str, Any]]:
+def _learned(schedule: "Schedule", usage: dict[str, float]) -> Learned:
+    """From `history`, the lifetimes and ages that the register leaves out."""
+    if schedule.history is None:
+        return Learned({}, {}, {})
+    components = schedule.components
+    learned = learn_from_history(
+        schedule.history,
+        {c.type for c in components if c.type and c.lifetime is None},
+        {c.name for c in components if c.current_age is None and c.last_maintained is None},
+        schedule.time_unit,
+        schedule.start,
+        type_of={c.name: c.type for c in components if c.type},
+        usage_of=usage,
+    )
+    if not learned.fits and not learned.ages:
+        warn("history changes nothing: it serves components that have a type and no lifetime, or no age")
+    return learned
+
+
+def _units(schedule: "Schedule", timeline: Timeline, tree: GroupTree) -> tuple[tuple[Unit, ...], dict[str, TypeFit]]:
     usage = {c.name: schedule.usage_rate if c.usage_rate is None else c.usage_rate for c in schedule.components}
-    lifetimes: dict[Any, Any] = {}
-    ages: dict[str, float] = {}
-    fits: dict[str, Any] = {}
+    learned = _learned(schedule, usage)
     critical = schedule.structure.single_cuts() if schedule.structure else frozenset()
     if not schedule.structure and (schedule.outage_cost or schedule.failure_outage_cost or not schedule.allow_outages):
         warn("without a structure nothing takes the system down, so the outage keys have no effect")
@@ -59,12 +77,12 @@ def _units(schedule: "Schedule", timeline: Timeline, tree: GroupTree) -> tuple[t
     def age_of(component: Component) -> float:
         if component.last_maintained is not None:
             return -timeline.time_of(component.last_maintained) * usage[component.name] + 0.0
-        return ages.get(component.name, 0.0) if component.current_age is None else component.current_age
+        return learned.ages.get(component.name, 0.0) if component.current_age is None else component.current_age
 
     units = tuple(
         Unit(
             name=component.name,
-            lifetime=component.lifetime or lifetimes.get(component.type),
+            lifetime=component.lifetime or learned.lifetimes.get(component.type or ""),
             minimal=component.repair == "minimal",
             age=age_of(component),
             usage=usage[component.name],
@@ -77,4 +95,4 @@ def _units(schedule: "Schedule", timeline: Timeline, tree: GroupTree) -> tuple[t
     pairs = zip(schedule.components, units, strict=True)
     if idle := [unit.name for component, unit in pairs if unit.lifetime is None and component.failure_cost]:
         warn(f"these have a failure_cost but no lifetime, so they are taken never to fail: {brief(idle, 200)}")
-    return units, fits
+    return units, learned.fits

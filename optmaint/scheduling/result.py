@@ -3,6 +3,7 @@
 from optmaint.base.data import Data
 from optmaint.base.fields import FloatOrNever
 from optmaint.base.result import Result
+from optmaint.fitting.history import TypeFit
 from optmaint.scheduling.timeline import Day
 
 
@@ -84,3 +85,5 @@ class ScheduleResult(Result):
     """`run_to_failure`: no tasks. `individual`: each component at the times best for it alone, paying every set-up."""
     changes: tuple[Change, ...] | None = None
     """With `previous`: the tasks that moved, came or went."""
+    fits: dict[str, TypeFit] | None = None
+    """With `history`: the lifetime fitted to each type, and what it rests on."""

@@ -15,6 +15,7 @@ from optmaint.base.fields import Name, NonNegative, NonNegativeOrNever, Positive
 from optmaint.base.problem import Problem
 from optmaint.core.dates import TimeUnit
 from optmaint.errors import InputError, brief, suggest
+from optmaint.fitting.history import HistoryField
 from optmaint.options import SolveOptions
 from optmaint.scheduling.plant import Plant
 from optmaint.scheduling.register import Component, Group
@@ -126,6 +127,8 @@ class Schedule(Problem[ScheduleResult]):
     """`hour`, `day`, `week`, `month` or `year`."""
     usage_rate: NonNegative = 1.0
     """For components without one of their own."""
+    history: HistoryField | None = None
+    """Work orders or lives. They give a lifetime to each `type` without one, and a log gives missing ages too."""
     tasks: Tasks | None = None
     """A plan to price instead of optimising."""
     fixed_tasks: Tasks = ()
@@ -195,4 +198,4 @@ class Schedule(Problem[ScheduleResult]):
     def _solve(self, options: SolveOptions) -> ScheduleResult:
         from optmaint.scheduling.solving import solve_schedule
 
-        return solve_schedule(self, options)
+        return solve_schedule(Plant.of(self), options)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,18 +19,14 @@ from optmaint.scheduling.pricing import Bill, price
 from optmaint.scheduling.result import ScheduleResult
 from optmaint.solvers.door import check_solver
 
-if TYPE_CHECKING:
-    from optmaint.scheduling.schedule import Schedule
-
 # Up to this many components x periods, HiGHS proves the whole program in less time than compiling the search takes.
 _SMALL_ENOUGH_FOR_MILP = 60
 # What rounding and a solver's tolerances may put between a bound and the price of a plan, relatively.
 _ROUNDING = 1e-7
 
 
-def solve_schedule(schedule: "Schedule", options: SolveOptions) -> ScheduleResult:
+def solve_schedule(plant: Plant, options: SolveOptions) -> ScheduleResult:
     check_solver(options.solver)
-    plant = Plant.of(schedule)
     arcs = Arcs.of(plant)
     with compiling_off_the_clock(options):
         individual, _ = Paths(arcs).cheapest(prices_alone(plant))
