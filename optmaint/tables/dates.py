@@ -3,6 +3,7 @@
 import datetime
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterable
 
 from optmaint.tables.context import DATE_ORDERS
@@ -73,7 +74,16 @@ def _candidates(text: str) -> dict[str, tuple[str, str | int, str]]:
     return {}
 
 
-def orders_shown(texts: Iterable[str]) -> set[str]:
-    """The orders of day and month that some cell proves."""
-    dates = (text for text in set(texts) if _YEAR_LAST.search(text[:_LONGEST_DATE]))
-    return {order for readings in map(date_readings, dates) if len(readings) == 1 for order in readings}
+def date_style(text: str) -> str:
+    """Such as "/4": the separator and the length of the year. The version 1.13.20 says nothing about 03/04/2027."""
+    found = _YEAR_LAST.search(text[:_LONGEST_DATE])
+    return f"{found[2]}{len(found[4])}" if found else ""
+
+
+def orders_shown(texts: Iterable[str]) -> dict[str, set[str]]:
+    """For each style, the orders of day and month that some cell proves."""
+    shown: dict[str, set[str]] = defaultdict(set)
+    for text in set(texts):
+        if (style := date_style(text)) and len(readings := date_readings(text)) == 1:
+            shown[style].update(readings)
+    return shown

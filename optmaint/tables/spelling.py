@@ -11,7 +11,7 @@ import numpy as np
 from optmaint.core.arrays import Array
 from optmaint.errors import InputError, brief, warn
 from optmaint.tables.context import current_reading
-from optmaint.tables.dates import date_readings, orders_shown
+from optmaint.tables.dates import date_readings, date_style, orders_shown
 from optmaint.tables.documents import parse_inline
 from optmaint.tables.kinds import Cell
 from optmaint.tables.numerals import marks_shown, number_readings
@@ -55,9 +55,8 @@ class Spelling:
         return self._decimal == "point" or (self._sheet.favours_point and self._decimal is None)
 
     @cached_property
-    def _date_order(self) -> str | None:
-        shown = orders_shown(_texts(self._sheet.columns))
-        return shown.pop() if len(shown) == 1 else "mixed" if shown else None
+    def _date_orders(self) -> dict[str, set[str]]:
+        return orders_shown(_texts(self._sheet.columns))
 
     def value(self, kind: Cell, cell: Any) -> Any:
         """None for an empty cell."""
@@ -170,9 +169,10 @@ class Spelling:
         if len(set(readings.values())) < 2:
             return next(iter(readings.values()), text)
         # Where dates are written with points, the day comes first.
-        order = asked or self._date_order or ("dmy" if re.match(r"[0-9]+\.", text) else None)
-        if order in readings:
-            return readings[str(order)]
+        style = date_style(text)
+        orders = {asked} if asked else self._date_orders.get(style, {"dmy"} if "." in style else set())
+        if len(orders) == 1:
+            return readings[min(orders)]
         raise Ambiguous(
             f"{brief(text)} is ambiguous: give --date-order dmy if it is {readings['dmy'].date()}, "
             f"or --date-order mdy if it is {readings['mdy'].date()}"

@@ -140,3 +140,13 @@ def test_faults_on_every_sheet_come_in_one_message(tmp_path):
         "sheet calendar, row 4",
         "sheet calendar, row 5, column Start (cell B5)",
     }
+
+
+def test_a_workbook_can_hold_another_problem(tmp_path):
+    path = save_xlsx(
+        tmp_path,
+        settings=[["problem", "lifetime-fit"], ["family", "exponential"], ["times", "[1, 2]"]],
+        records=[["hours", "status"], [3, "Failed"], [5, "Suspended"]],
+    )
+    records = [{"time": 3}, {"time": 5, "failed": False}]
+    assert om.load(path) == om.LifetimeFit(records=records, family="exponential", times=[1, 2])

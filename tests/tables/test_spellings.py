@@ -119,8 +119,9 @@ def test_an_ambiguous_date_is_settled_by_the_file_or_the_flag(tmp_path):
         return read(path, **settings)[0][0].last_maintained.month
 
     assert [first("25/12/2020"), first("12/25/2020"), first("", date_order="dmy")] == [4, 3, 4]
-    with pytest.raises(ValueError, match=r"row 2, column 'last pm': '03/04/2027' is ambiguous: give --date-order dmy"):
-        first("2020-12-25")
+    for unhelpful in ("2020-12-25", "1.13.20"):
+        with pytest.raises(ValueError, match=r"row 2, column 'last pm': '03/04/2027' is ambiguous: give --date-order"):
+            first(unhelpful)
 
 
 def test_a_serial_number_is_not_taken_for_a_date(tmp_path):
