@@ -93,8 +93,8 @@ def _refuse_long_run(events: int, done: int, wanted: int) -> None:
     at_least = events * max(1.0, wanted / (done + 5 * math.sqrt(done) + 15))
     if at_least > MAX_EVENTS and events > MAX_EVENTS / 50:
         raise InputError(
-            f"a cycle holds {'about' if done else 'more than'} {events / max(done, 1):.1e} events, so {wanted:,} "
-            f"cycles would pass the limit of {MAX_EVENTS:.0e}: give fewer cycles, or use an approximation, which is "
+            f"{events:,} events have completed only {done:,} of the {wanted:,} cycles, so the run would pass the "
+            f"limit of {MAX_EVENTS:,} events: give fewer cycles, or use an approximation, which is "
             "accurate for long cycles (method refined-approximation, cohort-approximation, renewal-approximation "
             "or exponential-approximation)"
         )
