@@ -17,7 +17,7 @@ from optmaint.files.writing import check_targets, json_text
 from optmaint.fitting.history import Sorted, few_failures, is_log, read_history, sort_history
 from optmaint.fitting.labels import own_labels
 from optmaint.fitting.lifetime_fit import LifetimeFit, LifetimeFitResult
-from optmaint.fitting.work_orders import RowsUsed
+from optmaint.fitting.work_orders import UNKNOWN_WORK, RowsUsed
 from optmaint.options import DEFAULT_TIME_LIMIT, SolveOptions
 from optmaint.tables.columns import Columns
 from optmaint.tables.context import reading
@@ -101,10 +101,12 @@ def _sorted(file: Path, history: Columns, by: str | None, time_unit: str | None,
     except ValueError:
         raise InputError(f"--end {brief(end)} is not a date: write it like 2027-03-25") from None
     found = sort_history(history, by is not None, time_unit and time_unit.removesuffix("s"), last_day, last_day)
+    if unknown := sum(entry.count for entry in found.rows.left_out if UNKNOWN_WORK in entry.reason):
+        cure = "explain a word with --label WORD=corrective, WORD=preventive or WORD=ignore"
+        warn(f"the kind of work is not known in {unknown:,} of the rows, which may bias the fit: {cure}")
     if not found.records:
         lines = [f"{file} gives no life to fit: an asset needs a renewal before the log ends", *found.rows.left_out]
-        cure = ["say what a word means with --label WORD=corrective or --label WORD=preventive"]
-        raise InputError("\n".join(map(str, lines + cure * any("not known" in str(line) for line in lines))))
+        raise InputError("\n".join(map(str, lines)))
     if len(found.records) > MAX_GROUPS:
         raise InputError(f"--by {brief(by)} makes more than {MAX_GROUPS:,} groups: choose a column of types")
     if by is None and len(kinds := set(history["type"].tolist()) - {None}) > 1:

@@ -142,8 +142,10 @@ def sort_history(
     latest = max(filter(None, history["date"].tolist()), default=datetime.date.min)
     end = end or min(latest, last_day or latest)
     lives: dict[Any, list[tuple[float, bool]]] = defaultdict(list)
+    usual = _usual_usage(usage_of, {name: group(type_of.get(name), name) for name in usage_of})
     for name, asset in assets.items():
-        kind, usage = group(asset.type, name), usage_of.get(name, 1.0)
+        kind = group(asset.type, name)
+        usage = usage_of.get(name, usual.get(kind, 1.0))
         if (by_type and kind is None) or not usage:
             for row in asset.rows:
                 omissions.add("no type" if usage else "the asset's usage_rate is 0", row)
@@ -153,6 +155,14 @@ def sort_history(
         kind: dict(zip(("time", "failed"), np.array(rows).T, strict=True)) for kind, rows in lives.items() if rows
     }
     return Sorted(records, omissions.summary(time_unit=unit, end=end), assets)
+
+
+def _usual_usage(usage_of: Mapping[str, float], kind_of: Mapping[str, str | None]) -> dict[str | None, float]:
+    """By type, for assets that have left the register: their lives must be in the same unit as the others'."""
+    rates: dict[str | None, list[float]] = defaultdict(list)
+    for name, rate in usage_of.items():
+        rates[kind_of[name]] += [rate] if rate else []
+    return {kind: float(np.median(known)) for kind, known in rates.items() if known}
 
 
 class TypeFit(Data):
@@ -220,9 +230,10 @@ def _ages(
     if absent := sorted(names - found.assets.keys()):
         listed = ", ".join(map(brief, absent[:5])) + (f" and {len(absent) - 5:,} more" if len(absent) > 5 else "")
         warn(f"history has no renewal of {listed}, and so gives no age")
+    # Calendar months are counted back from today, as a plan does for `last_maintained`.
     today, unit = as_of or found.rows.end, found.rows.time_unit
     return {
-        name: usage_of.get(name, 1.0) * time_between(max(asset.renewals), today, unit)
+        name: usage_of.get(name, 1.0) * abs(time_between(today, max(asset.renewals), unit))
         for name, asset in found.assets.items()
         if name in names
     }

@@ -30,6 +30,7 @@ _FLAG_HEADERS = dict.fromkeys(("failed", "failure", "corrective", "breakdown"), 
 _FLAG_HEADERS |= dict.fromkeys(("preventive", "planned", "censored"), CENSORED)
 _WORK = {FAILED: "corrective", CENSORED: "preventive", INSTALLED: "installed"}
 _RENEWALS = frozenset(_WORK.values())
+UNKNOWN_WORK = "is not known to be corrective or preventive"
 _PEEK_ROWS, _ROWS_NAMED, _MOST_REASONS = 2000, 5, 20
 
 
@@ -91,8 +92,8 @@ class Omissions:
     rows: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
 
     def add(self, reason: str, row: int) -> None:
-        crowded = reason not in self.rows and len(self.rows) >= _MOST_REASONS and reason.startswith("the work")
-        self.rows["other kinds of work that are not known" if crowded else reason].append(row)
+        crowded = reason not in self.rows and len(self.rows) >= _MOST_REASONS and UNKNOWN_WORK in reason
+        self.rows[f"other work that {UNKNOWN_WORK}" if crowded else reason].append(row)
 
     def summary(self, **more: Any) -> RowsUsed:
         number = getattr(self.table.locate, "number", int)
@@ -185,5 +186,5 @@ def _unusable(name: str | None, day: Any, work: Any, last_day: datetime.date | N
     if work not in _RENEWALS:
         if word_meaning(work, {}) == NO_RENEWAL:
             return f"the work {brief(work)} renews nothing"
-        return f"the work {brief(work)} is not known to be corrective or preventive"
+        return f"the work {brief(work)} {UNKNOWN_WORK}"
     return f"dated after {last_day}" if last_day and day > last_day else None

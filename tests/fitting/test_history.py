@@ -10,6 +10,7 @@ import optmaint as om
 from optmaint.base.plain import plain
 from optmaint.errors import collect_warnings
 from optmaint.fitting.history import learn_from_history, read_history, sort_history
+from tests.cases import INSTANCES
 
 START = datetime.date(2020, 1, 1)
 
@@ -98,3 +99,26 @@ def test_history_reads_alike_from_every_form(rows, tmp_path):
 def test_unusable_history_names_its_cause(rows, words):
     with pytest.raises(om.InputError, match=words):
         learn(rows, ["pump"])
+
+
+def test_asset_outside_the_register_is_used_like_the_others_of_its_type():
+    plain_life = learn(LOG, ["pump"])[0].fits["pump"].mean_life
+    learned, _ = learn(LOG, ["pump"], type_of={"a": "pump"}, usage_of={"a": 24})
+    assert learned.fits["pump"].mean_life == pytest.approx(24 * plain_life)
+
+
+def test_plan_from_a_log_is_the_plan_from_its_fits_pasted_in(cli):
+    plant = om.load(INSTANCES / "plant-from-log.toml")
+    log = INSTANCES / "plant-from-log-orders.csv"
+    fits = json.loads(cli("fit", log, "--by", "type", "--time-unit", "month", "--json").out)["fits"]
+    last = pd.read_csv(log).groupby("asset")["date"].max()
+    stored = plant.to_dict()
+    pasted = {key: value for key, value in stored.items() if key != "history"}
+    pasted["components"] = [
+        row | {"lifetime": fits[row["type"]]["lifetime"], "last_maintained": last[row["name"]]}
+        for row in stored["components"]
+    ]
+    tasks = {"tasks": [{"component": "seal-1", "time": 3}]}
+    learned, given = (om.load(keys | tasks).solve() for keys in (stored, pasted))
+    assert learned.expected_cost == pytest.approx(given.expected_cost)
+    assert learned.fits["fan-bearing"].failures == 8 and any("few failures" in line for line in learned.warnings)
