@@ -70,7 +70,7 @@ def _convergence(rows: Sequence[Row], best: Row, colours: Mapping[str, str]) -> 
         times, levels = [x for x, _ in one.points], [100 * y for _, y in one.points]
         style: dict[str, Any] = {"linestyle": "--", "marker": "|"} if one.dashed else {"marker": "o"}
         axes.step(times, levels, where="post", color=colours[one.contender], markevery=[-1], markersize=5, **style)
-    times, levels = zip(*(point for one in series for point in one.points), strict=True)
+    times, levels = map(list, zip(*(point for one in series for point in one.points), strict=True))
     _log_x(axes, min(min(times) / 1.5, max(times) / 5), max(times) * 1.5)
     axes.set_yscale("symlog", linthresh=_LINEAR_WITHIN)
     axes.set_ylim(max(-150, min(150 * min(levels), -_LINEAR_WITHIN)), min(1500, max(150 * max(levels), _LINEAR_WITHIN)))

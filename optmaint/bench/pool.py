@@ -1,5 +1,6 @@
 """Many jobs at once: on this machine, or on the workers of a Dask scheduler."""
 
+import logging
 import threading
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, as_completed
@@ -59,8 +60,16 @@ def _client(address: str) -> Iterator[Any]:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {brief(address)} ({error}): check the address") from None
-    with client:
-        yield client
+    # Dask logs tracebacks for a lost connection, which is reported here in one line.
+    loggers = {logger: logger.level for logger in map(logging.getLogger, ("distributed", "distributed.client"))}
+    try:
+        for logger in loggers:
+            logger.setLevel(logging.CRITICAL)
+        with client:
+            yield client
+    finally:
+        for logger, level in loggers.items():
+            logger.setLevel(level)
 
 
 def _on_cluster(jobs: Sequence[Job], address: str) -> Iterator[tuple[int, Report]]:

@@ -45,7 +45,7 @@ def solve(
         raise InputError("--plot draws one result on this machine: give one file and no scheduler")
     problems, inputs = many.open_all(files, partial(reading.reading_from, column, decimal, date_order, encoding, sheet))
     if alone:
-        raise typer.Exit(_solve_one(*problems.values(), arguments, as_json, plot, inputs))
+        raise typer.Exit(_solve_one(next(iter(problems.values())), arguments, as_json, plot, inputs))
     raise typer.Exit(_solve_many(problems, arguments, as_json, len(files) > 1, jobs, scheduler))
 
 

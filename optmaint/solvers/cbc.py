@@ -24,6 +24,7 @@ _BOUND = re.compile(rf"Cbc00(?:05|10)I .*best possible {NUMBER}")
 _GAP_LEFT = re.compile(rf"Cbc0011I Exiting as integer gap of {NUMBER}")
 # The log has eight digits.
 _ROUNDING = 1e-7
+_PATIENCE_SECONDS = 15
 
 
 class _CbcRun(CommandRun):
@@ -43,6 +44,9 @@ class _CbcRun(CommandRun):
 
     def interrupt(self) -> None:
         super().interrupt()
+        # Its incumbent is written only when it ends, which can take a whole round of cuts.
+        if self.best is not None:
+            self.grace += float(np.clip(self._deadline - time.monotonic(), 0, _PATIENCE_SECONDS))
         self.process.send_signal(signal.SIGINT if os.name == "posix" else signal.SIGTERM)
 
     def _values(self) -> Array:

@@ -79,6 +79,8 @@ class Run(ABC):
                 if not reason:
                     reason = STOPPED if watch(self.best, self.bound) else TIME_LIMIT if options.remaining <= 0 else ""
             except KeyboardInterrupt:
+                if reason:
+                    return INTERRUPTED
                 reason = INTERRUPTED
             if reason and not self.stopping:
                 self.interrupt()
