@@ -3,8 +3,10 @@
 import getpass
 import os
 import stat
+import sys
 import tempfile
 import time
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -20,8 +22,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, keep the machine code on disk, and release the GIL while running.
 
     numba caches beside the source, or in the user's cache folder if the install is read-only. Without either, a
-    private temporary folder serves. A cached kernel is renewed only when its own file changes, so it should call
-    kernels of that file alone.
+    private temporary folder serves.
     """
     return _cached(numba.njit(nogil=True, error_model="numpy")(function))
 
@@ -34,7 +35,11 @@ def lean_kernel(function: Callable[..., Any]) -> Any:
 def inner(function: Callable[..., Any]) -> Any:
     """A part of lean kernels. Python cannot call it, which spares compiling a wrapper."""
     options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(nogil=True, error_model="numpy", **options)(function)  # type: ignore[call-overload]
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)  # type: ignore[call-overload]
+    # Left alone, numba compiles the function anew for each constant that it is called with.
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda kinds, keywords: template(tuple(map(numba.types.unliteral, kinds)), keywords)
+    return compiled
 
 
 def _cached(compiled: Any) -> Any:
@@ -44,7 +49,17 @@ def _cached(compiled: Any) -> Any:
         with suppress(OSError, RuntimeError, KeyError):
             numba.config.CACHE_DIR = _private_folder()  # type: ignore[attr-defined]
             compiled.enable_caching()
+    with suppress(AttributeError, OSError):
+        # numba would renew the machine code only when the kernel's own file changes, not those that it calls into.
+        compiled._cache._cache_file._source_stamp = _source_stamp(compiled.py_func)
     return compiled
+
+
+def _source_stamp(function: Callable[..., Any]) -> tuple[int, ...]:
+    called = (value for value in function.__globals__.values() if type(value).__module__.startswith("numba"))
+    modules = {function.__module__, *(getattr(value, "__module__", "") for value in called)}
+    files = [Path(str(sys.modules[name].__file__)) for name in sorted(modules) if name.startswith("optmaint.")]
+    return tuple(zlib.crc32(file.read_bytes()) for file in files)
 
 
 def _private_folder() -> str:

@@ -60,3 +60,14 @@ class Arcs:
         pinned = np.append(0, np.cumsum(self.required[row]))
         usable = np.isfinite(costs) & (pinned[heads] == pinned[tails + 1])
         return tails[usable], heads[usable], costs[usable]
+
+    def costs(self, plan: Array) -> Array:
+        """Of the path of each of the plan's components; infinite for one that breaks a life limit or a pin."""
+        rows, count = plan.shape
+        owner, heads = np.nonzero(np.column_stack([plan, np.ones(rows, dtype=bool)]))
+        tails = np.roll(heads, 1) % count
+        inner = self.discount[tails] * self.stretch[owner, np.maximum(heads - tails, 0)]
+        from_start = np.roll(heads, 1) == count
+        arcs = np.where(from_start, self.first[owner, heads], np.where(heads == count, self.last[owner, tails], inner))
+        off_limits = (plan & ~self.allowed[:rows]) | (~plan & self.required[:rows])
+        return np.where(off_limits.any(axis=1), np.inf, np.bincount(owner, arcs, rows))

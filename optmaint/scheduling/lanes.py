@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from optmaint.core.arrays import Array
 
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_ABSOLUTE = f"llvm.fabs.v{WIDTH}f64"
+_FUSE = ("contract",)
 
 
 class _LanesType(types.Type):
@@ -100,12 +103,13 @@ def soft_least(_: Any, left: Any, right: Any, softness: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         left, right, softness = arguments
-        low, high = _pick(builder, "<", left, right), _pick(builder, ">", left, right)
-        overlap = builder.fsub(_spread(builder, softness), builder.fsub(high, low))
-        overlap = _pick(builder, ">", overlap, _constant(0.0))
-        curvature = builder.fdiv(softness.type(0.25), builder.fadd(softness, softness.type(1e-300)))
-        dent = builder.fmul(builder.fmul(overlap, _spread(builder, curvature)), overlap, flags=["contract"])
-        return builder.fsub(low, dent, flags=["contract"])
+        root = builder.call(builder.module.declare_intrinsic("llvm.sqrt", [softness.type]), [softness])
+        height = builder.fmul(root, root.type(0.5))
+        slope = builder.fdiv(root.type(0.5), builder.fadd(root, root.type(1e-20)))
+        absolute = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_VECTOR, [_VECTOR]), _ABSOLUTE)
+        apart = builder.fmul(builder.call(absolute, [builder.fsub(left, right)]), _spread(builder, slope), flags=_FUSE)
+        overlap = _pick(builder, ">", builder.fsub(_spread(builder, height), apart, flags=_FUSE), _constant(0.0))
+        return builder.fsub(_pick(builder, "<", left, right), builder.fmul(overlap, overlap, flags=_FUSE), flags=_FUSE)
 
     return _LANES(_LANES, _LANES, types.float64), emit
 

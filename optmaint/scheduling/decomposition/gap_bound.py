@@ -15,13 +15,15 @@ import numpy as np
 
 from optmaint.core.arrays import Array
 from optmaint.scheduling import lanes
-from optmaint.scheduling.decomposition import sweeps
+from optmaint.scheduling.decomposition import layout, recursions, sweeps
 from optmaint.scheduling.decomposition.network import Network
-from optmaint.scheduling.decomposition.sweeps import HUGE
+from optmaint.scheduling.decomposition.layout import HUGE
 from optmaint.scheduling.decomposition.volume import Volume
 from optmaint.scheduling.lanes import WIDTH
 
 _MOST_GAPS = 32
+# In softnesses, and in caps.
+_LONGEST_COAST, _REWARD = 0.3, 50
 
 
 class Pack(NamedTuple):
@@ -45,8 +47,7 @@ def arrange(network: Network, volume: Volume) -> list[Pack]:
     paid = ((network.prices + volume.row_prices + volume.shares)[:leaves] / network.arcs.discount[:-1] * used).sum(
         axis=1
     )
-    spans = np.cumsum(network.arcs.discount[:-1])
-    interval = 1 + ((paid / used.sum(axis=1))[:, None] + network.arcs.stretch[:, 1:]).__truediv__(spans).argmin(axis=1)
+    interval = network.best_intervals(paid / used.sum(axis=1))
     ages = np.minimum((1.5 * interval + 4).astype(int), np.isfinite(network.arcs.stretch).sum(axis=1)).clip(
         2, count + 1
     )
@@ -68,7 +69,7 @@ def arrange(network: Network, volume: Volume) -> list[Pack]:
 
 
 def table_bytes(packs: list[Pack], count: int) -> int:
-    return sum(2 * pack.ages + 3 * pack.gaps + 12 for pack in packs) * (count + 2) * WIDTH * 8
+    return sum(2 * pack.ages + 5 * pack.gaps + 14 for pack in packs) * (count + 2) * WIDTH * 8
 
 
 class GapBound:
@@ -86,26 +87,30 @@ class GapBound:
             if pack.nodes[0] < network.leaves:
                 self._fill_arcs(index, pack)
         couplings = network.couplings
-        instant_rows = couplings.matrix[: couplings.starts[-1]]
-        self.rows = sweeps.Rows(
+        self.rows = layout.Rows(
             starts=couplings.starts,
-            entry_starts=instant_rows.indptr.astype(np.int64),
-            lanes=self.lane_of[instant_rows.indices // network.count],
-            weights=instant_rows.data,
+            entry_starts=couplings.matrix.indptr.astype(np.int64),
+            times=couplings.matrix.indices.astype(np.int64) % network.count,
+            lanes=self.lane_of[couplings.matrix.indices // network.count],
+            weights=couplings.matrix.data,
             limit=couplings.limit,
             multiplier=volume.multipliers.copy(),
             regret=np.zeros((network.count, len(packs) * WIDTH)),
         )
-        self.cap = 20 * float(network.cost.max())
-        self.allowed = np.vstack(
-            [network.arcs.allowed, network.events(network.arcs.allowed[: network.components])[network.leaves :]]
+        # Regrets are cut off here, so that an impossible gap does not fling the multipliers about.
+        self.cap = 20 * float(network.cost.max() + volume.row_prices.max())
+        self.allowed, self.required = (
+            network.spread_up(mask) for mask in (network.arcs.allowed, network.arcs.required)
         )
-        self.required = np.vstack(
-            [network.arcs.required, network.events(network.arcs.required[: network.components])[network.leaves :]]
-        )
+        self.tables.earlier[:], self._earlier_multipliers = self.tables.gap_price, self.rows.multiplier.copy()
+        # Lanes that hold no node get a free path.
+        self.tables.first[self.positions - 1 :: self.positions][self._unused_lanes()] = 0
         self.reprice()
 
-    def _empty_tables(self) -> sweeps.Tables:
+    def _unused_lanes(self) -> Array:
+        return np.arange(WIDTH) >= np.array([[len(pack.nodes)] for pack in self.packs])
+
+    def _empty_tables(self) -> layout.Tables:
         network, positions = self.network, self.positions
         ages, gaps = (np.array([getattr(pack, name) for pack in self.packs]) for name in ("ages", "gaps"))
         is_group = np.array([pack.nodes[0] >= network.leaves for pack in self.packs])
@@ -122,9 +127,8 @@ class GapBound:
         below = np.flatnonzero(network.parent >= 0)
         owners = self.lane_of[network.parent[below]]
         by_position = len(self.packs) * positions
-        return sweeps.Tables(
+        return layout.Tables(
             packs=np.ascontiguousarray(np.vstack([ages, gaps, is_group, np.cumsum(sizes, axis=1) - sizes]).T),
-            levels=np.zeros(1, dtype=np.int64),
             child_starts=np.append(0, np.cumsum(np.bincount(owners, minlength=len(self.packs) * WIDTH))),
             children=self.lane_of[below][np.argsort(owners, kind="stable")],
             discount=np.append(1.0, network.arcs.discount),
@@ -135,11 +139,12 @@ class GapBound:
             own=lanes.table(own_rows),
             gap_price=lanes.table(gap_rows),
             through=lanes.table(gap_rows, HUGE),
+            earlier=lanes.table(gap_rows),
             future=lanes.table(future_rows, HUGE),
             idle_future=lanes.table(idle_rows, HUGE),
             after_event=lanes.table(by_position),
             work=lanes.table(work_rows),
-            marks=lanes.table(len(self.packs) * sweeps.MARKS),
+            marks=lanes.table(len(self.packs) * layout.MARKS),
             scratch=lanes.table(int(ages.max()) + 2),
         )
 
@@ -151,12 +156,12 @@ class GapBound:
 
     def _start_multipliers(self, index: int, pack: Pack, shares: Array, collected: Array) -> None:
         """With the quick bound's price for a stop after any gap, this bound starts where that one ended."""
-        prices = self._by_position(self.tables.gap_price, index, sweeps.GAP_ROW, pack.gaps + 1)
+        prices = self._by_position(self.tables.gap_price, index, layout.GAP_ROW, pack.gaps + 1)
         prices[1:-1] = shares[pack.nodes].T[:, None]
         if self.network.parent[pack.nodes[0]] < 0:
             prices[:, 0] = HUGE
         if pack.nodes[0] >= self.network.leaves:
-            self._by_position(self.tables.own, index, sweeps.OWN_ROW, pack.ages)[1:-1] = -collected[pack.nodes].T[
+            self._by_position(self.tables.own, index, layout.OWN_ROW, pack.ages)[1:-1] = -collected[pack.nodes].T[
                 :, None
             ]
 
@@ -164,7 +169,7 @@ class GapBound:
         """An arc of `ages` steps or more costs entry + exit: it goes on at the least rate of any later age."""
         arcs, tables, ages, count, used = self.network.arcs, self.tables, pack.ages, self.network.count, len(pack.nodes)
         stretch, last, discount = arcs.stretch[pack.nodes].T, arcs.last[pack.nodes].T, arcs.discount[:, None]
-        own, rows = tables.packs[index, sweeps.OWN_ROW], slice(index * self.positions + 1, (index + 1) * self.positions)
+        own, rows = tables.packs[index, layout.OWN_ROW], slice(index * self.positions + 1, (index + 1) * self.positions)
         tables.own[own : own + ages, :used] = np.minimum(stretch[:ages], HUGE)
         tables.own[own + ages + 1 : own + 2 * ages, :used] = np.minimum(last[::-1][: ages - 1], HUGE)
         tables.first[rows, :used] = np.minimum(arcs.first[pack.nodes].T, HUGE)
@@ -182,29 +187,58 @@ class GapBound:
                 )
         tables.entry[rows, :used], tables.exit[rows, :used] = entry, leaving
 
-    def reprice(self) -> None:
-        """Set every event's price from the multipliers and from what is barred or required.
+    def reprice(self, bias: Array | float = 0.0) -> None:
+        """Set every event's price from the multipliers. The bound is valid only without a `bias`.
 
         A required event gets a reward that the bound pays back, which is valid whatever its size.
         """
-        network = self.network
-        prices = network.prices + (self.rows.multiplier @ network.couplings.matrix).reshape(network.prices.shape)
-        prices = np.where(self.allowed, prices - self._reward * self.required, HUGE)
+        prices = self.network.prices + self.network.row_prices(self.rows.multiplier) + bias
         by_pack = self.tables.price.reshape(len(self.packs), self.positions, WIDTH)
+        prices = np.where(self.allowed, prices - _REWARD * self.cap * self.required, HUGE)
         by_pack[self.lane_of // WIDTH, 1:-1, self.lane_of % WIDTH] = prices
 
-    @property
-    def _reward(self) -> float:
-        return 50 * self.cap
-
-    def sweep(self, softness: float, stride: float = 1.0) -> None:
-        sweeps.look_back(self.tables, softness)
-        sweeps.sweep(self.tables, self.rows, softness, self.cap, stride)
+    def sweep(self, softness: float, momentum: float, bias: Array | None = None) -> None:
+        most, multipliers = _LONGEST_COAST * softness, self.rows.multiplier
+        sweeps.coast(self.tables, momentum, most)
+        change = momentum * np.clip(multipliers - self._earlier_multipliers, -most, most) * Q["rowmom"]
+        self._earlier_multipliers[:], multipliers[:] = multipliers, np.maximum(multipliers + change, 0)
+        if multipliers.size or bias is not None:
+            self.reprice(0.0 if bias is None else bias)
+        recursions.look_back(self.tables, softness)
+        sweeps.sweep(self.tables, self.rows, softness, self.cap)
 
     def bound(self) -> float:
-        sweeps.look_back(self.tables, 0.0)
+        """Leaves the exact costs to go in the tables."""
+        self.reprice()
+        recursions.look_back(self.tables, 0.0)
         paths = self.tables.after_event[:: self.positions].ravel()[self.lane_of]
-        return float(paths.sum() + self._reward * self.required.sum() - self.rows.multiplier @ self.rows.limit)
+        return float(paths.sum() + _REWARD * self.cap * self.required.sum() - self.rows.multiplier @ self.rows.limit)
+
+    @property
+    def regret(self) -> Array:
+        """By node and instant, as of the last sweep: how much dearer the node's path is with that event than without."""
+        return self.rows.regret.T[self.lane_of]
+
+    def bounds_with_event(self) -> Array:
+        """By leaf and instant: a bound on every plan that has this event."""
+        bound = self.bound()
+        sweeps.sweep(self.tables, self.rows, 0.0, self.cap)
+        extra, parent = np.maximum(self.regret, 0), self.network.parent
+        for depth in range(1, self.network.depth.max() + 1):
+            level = self.network.depth == depth
+            extra[level] += extra[parent[level]]
+        return bound + extra[: self.network.leaves]
+
+    def multipliers(self) -> list[Array]:
+        """The arrays that hold all that the sweeps have learnt, to copy out and back."""
+        return [self.tables.gap_price, self.tables.own, self.rows.multiplier]
+
+    def restore(self, saved: list[Array]) -> None:
+        for array, copy in zip(self.multipliers(), saved, strict=True):
+            array[:] = copy
+        self.tables.earlier[:], self._earlier_multipliers[:] = self.tables.gap_price, self.rows.multiplier
+        self.reprice()
 
 
+Q = dict(rowmom=1)
 _GAP_A, _GAP_B = 1.6, 3

@@ -88,9 +88,22 @@ class Network:
         entries = np.concatenate(rows), np.concatenate(columns)
         return sparse.csr_array((np.ones(len(entries[0])), entries), shape=(len(self.parent), self.components))
 
-    def events(self, plan: Array) -> Array:
-        """The tasks and set-ups of a plan; outages are left out."""
-        return self.under @ plan > 0
+    def spread_up(self, events: Array) -> Array:
+        """From the events of the leaves to those of every node."""
+        return np.vstack([events, (self.under @ events[: self.components] > 0)[self.leaves :]])
+
+    def row_prices(self, multipliers: Array) -> Array:
+        """What the coupling rows add to the price of each event."""
+        return (self._coupling_columns @ multipliers).reshape(self.prices.shape)
+
+    @cached_property
+    def _coupling_columns(self) -> sparse.csc_array:
+        return self.couplings.matrix.T
+
+    def best_intervals(self, task_costs: Array) -> Array:
+        """In steps: how often each of the first leaves would be done if its task always cost this much."""
+        spans = np.cumsum(self.arcs.discount[:-1])
+        return 1 + ((task_costs[:, None] + self.arcs.stretch[: len(task_costs), 1:]) / spans).argmin(axis=1)
 
     def common_group(self, nodes: Array) -> int:
         """The lowest node at or above all of these, or -1."""
@@ -141,9 +154,9 @@ class Couplings:
     limit: Array
     # The rows of instant t are starts[t] to starts[t + 1]; the budgets are from starts[-1] on.
     starts: Array
-    # The crew row of each instant, or -1, and the hours that make one unit of it.
-    crew_rows: Array
-    crew_unit: float
+    # For the crew at each instant and then for each budget: its row or -1, and the hours or money in one unit of that.
+    limit_rows: Array
+    limit_units: Array
     # Blocks of the structure whose cuts are too many to list: their rows here are only a relaxation.
     unlisted: list[Any]
 
@@ -153,20 +166,21 @@ class Couplings:
         cut_rows, unlisted = _cut_rows(network)
         workers, unit = np.flatnonzero(network.hours), network.hours.max()
         site = network.common_group(workers) if workers.size else -1
-        rows, starts, crew_rows = [], [0], np.full(count, -1)
+        rows, starts, limit_rows = [], [0], np.full(count + len(rules.budgets), -1)
         for time in range(count):
             if network.arcs.allowed[:, time].any():
                 if rules.crew[time] < network.hours.sum():
-                    crew_rows[time] = len(rows)
+                    limit_rows[time] = len(rows)
                     most = rules.crew[time] * (1 + LIMIT_SLACK) / unit
                     rows.append(_at(time, count, *_within(workers, network.hours[workers] / unit, most, site)))
                 if not rules.shutdown[time]:
                     rows += [_at(time, count, *row) for row in cut_rows]
             starts.append(len(rows))
         spenders = np.flatnonzero((network.cost > 0) & (np.arange(len(network.cost)) != network.outage))
-        for budget in rules.budgets:
+        for index, budget in enumerate(rules.budgets):
             costs, times = network.cost[spenders], np.arange(budget.first, budget.end)
             if budget.limit < costs.sum() * len(times):
+                limit_rows[count + index] = len(rows)
                 columns = np.add.outer(spenders * count, times).ravel()
                 most = budget.limit * (1 + LIMIT_SLACK) / costs.max()
                 rows.append((columns, np.repeat(costs / costs.max(), len(times)), most))
@@ -174,7 +188,12 @@ class Couplings:
         parts = (np.concatenate([[], *weights]), np.concatenate([np.empty(0, dtype=np.int64), *columns]))
         ends = np.cumsum([0, *map(len, columns)])
         matrix = sparse.csr_array((*parts, ends), shape=(len(rows), len(network.cost) * count))
-        return cls(matrix, np.array(limits, dtype=float), np.array(starts), crew_rows, float(unit), unlisted)
+        units = np.repeat([unit or 1.0, network.cost[spenders].max(initial=0) or 1.0], [count, len(rules.budgets)])
+        return cls(matrix, np.array(limits, dtype=float), np.array(starts), limit_rows, units, unlisted)
+
+    def worth(self, multipliers: Array) -> Array:
+        """What an hour of the crew at each instant, and then a unit of each budget, is worth at these multipliers."""
+        return np.append(multipliers, 0.0)[self.limit_rows] / self.limit_units
 
 
 Row = tuple[Array, Array, float]

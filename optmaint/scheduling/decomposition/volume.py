@@ -24,7 +24,6 @@ class Volume:
         self._leaves_of = children[leaves:, :leaves]
         depths = network.depth[leaves:]
         self._levels = [np.flatnonzero(depths == depth) for depth in range(1, depths.max(initial=0) + 1)]
-        self._columns = network.couplings.matrix.T.tocsr()
         # A long row moves many prices at once, so its multiplier takes shorter steps.
         self._row_weight = (
             _ROW_WEIGHT / np.maximum(network.couplings.matrix.maximum(0).power(2).sum(axis=1), 1) ** _ROW_POWER
@@ -40,12 +39,11 @@ class Volume:
 
     @property
     def settled(self) -> bool:
-        return self._stride < _LEAST
+        return self._stride < _LEAST or self.steps >= 1500
 
     @property
     def row_prices(self) -> Array:
-        """What the coupling rows add to the price of each event."""
-        return (self._columns @ self.multipliers).reshape(self.network.prices.shape)
+        return self.network.row_prices(self.multipliers)
 
     @property
     def shares(self) -> Array:
@@ -54,11 +52,7 @@ class Volume:
 
     def _relax(self, links: Array, multipliers: Array) -> tuple[float, Array, Array]:
         network, leaves = self.network, self.network.leaves
-        prices = (
-            network.prices + (self._columns @ multipliers).reshape(-1, network.count)
-            if multipliers.size
-            else network.prices
-        )
+        prices = network.prices + network.row_prices(multipliers) if multipliers.size else network.prices
         tasks, costs = self._paths.cheapest(prices[:leaves] + links)
         values, above = prices[leaves:] - self._leaves_of @ links, network.parent[leaves:] - leaves
         for level in reversed(self._levels):
@@ -74,8 +68,13 @@ class Volume:
         links = (events[: network.leaves] - events[network.parent[: network.leaves]]) * self._linked
         return links, network.couplings.matrix @ events.ravel() - network.couplings.limit
 
+    def run(self, steps: int, best_plan: float) -> None:
+        """`best_plan` is the value of one, or infinite: steps are sized by how far off the optimum may be."""
+        for _ in range(steps):
+            reach = 0.1 * abs(self.bound) + self.network.prices.max()
+            self.step(min(best_plan, self.bound + reach))
+
     def step(self, target: float) -> None:
-        """One move towards `target`, a guess at the optimum."""
         self.steps += 1
         links, rows = self._violations(self.average)
         links *= (links > 0) | (self._links > 0)

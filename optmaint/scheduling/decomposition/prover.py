@@ -1,0 +1,135 @@
+"""The worker that raises the bound, and dives from it to plans."""
+
+import math
+from functools import partial
+from itertools import count
+
+import numpy as np
+
+from optmaint.core.arrays import Array
+from optmaint.scheduling.decomposition import stops
+from optmaint.scheduling.decomposition.board import Board
+from optmaint.scheduling.decomposition.gap_bound import GapBound, arrange, table_bytes
+from optmaint.scheduling.decomposition.planner import Planner
+from optmaint.scheduling.decomposition.team import Job, Worker
+from optmaint.scheduling.decomposition.volume import Volume
+
+_JOB_SECONDS = 0.025
+_MOST_TABLE_BYTES = 2_000_000_000
+_FEWEST_SWEEPS, _DIVE_SWEEPS = 60, 50
+_MOMENTUM = 0.95
+
+
+class Prover:
+    def __init__(self, board: Board, seed: int) -> None:
+        self.board, self.network, self.planner = board, board.network, Planner(board, seed)
+
+    def work(self) -> Worker:
+        board, network = self.board, self.network
+        volume = yield from self._quick_bound()
+        board.volume = volume
+        packs = arrange(network, volume)
+        self._sweep_seconds = 1e-4 + sum(pack.ages * pack.gaps + 60 for pack in packs) * network.count * 7e-9
+        fits = table_bytes(packs, network.count) <= _MOST_TABLE_BYTES
+        if not (fits and _FEWEST_SWEEPS * self._sweep_seconds <= 2 * board.remaining + 1):
+            board.rounds = math.inf
+            yield from self.planner.anneal(volume.plan, 0.02, 4 * self.planner.brief)
+            while True:
+                yield from self.planner.reheat()
+        self._gaps = yield Job(self._sweep_seconds, partial(GapBound, network, volume, packs))
+        # What one component spends in one period: the scale on which minima are softened.
+        spend = 2 * np.vdot(network.prices, volume.average) / (network.components * network.count)
+        self._scale = float(max(spend, 0.1 * network.prices.mean() / network.count, 1e-12 * abs(volume.bound))) or 1.0
+        yield from self._rounds()
+
+    def _quick_bound(self) -> Worker:
+        board, network = self.board, self.network
+        volume = yield Job(0.002, partial(Volume, network, self.planner.paths))
+        seconds = 1e-4 + network.prices.size * (20 + network.count / 8) * 1e-9
+        steps, give_up_at = math.ceil(_JOB_SECONDS / seconds), 0.5 * board.remaining
+        board.prove(volume.bound)
+        while not volume.settled and (board.remaining > give_up_at or volume.steps < 50):
+            yield Job(steps * seconds, partial(volume.run, steps, board.value))
+            board.prove(volume.bound)
+            board.multipliers = volume.multipliers
+        return volume
+
+    def _rounds(self) -> Worker:
+        """Each round is longer and ends sharper than the last, for as long as that pays."""
+        board, sweeps, rest = self.board, _FEWEST_SWEEPS, 0
+        for number in count():
+            before = board.bound
+            if rest <= 0:
+                yield from self._ascend(0.3 if number == 0 else 0.05, max(0.01 / 2.5**number, 2e-4), sweeps)
+                board.bounds_with_event = yield Job(self._sweep_seconds, self._gaps.bounds_with_event)
+                stalled = number > 0 and board.bound - before < 0.03 * (board.value - before)
+                sweeps, rest = 2 * sweeps, 3 * stalled
+            rest -= 1
+            if stops.applies(self.network):
+                yield from self._branch_on_stops(self._sweep_seconds * sweeps * 2**number)
+            board.rounds = number + 1
+            for _ in range(min(number + 1, 4)):
+                yield from self._dive(number)
+
+    def _ascend(self, softest: float, sharpest: float, sweeps: int) -> Worker:
+        board, gaps = self.board, self._gaps
+        began, available, done = board.options.elapsed, 0.7 * board.remaining, 0
+        batch = max(1, min(int(_JOB_SECONDS / self._sweep_seconds), 20))
+
+        def ascend(first: int) -> float:
+            for sweep in range(first, min(first + batch, sweeps)):
+                softness = self._scale * softest * (sharpest / softest) ** (sweep / sweeps)
+                gaps.sweep(softness, _MOMENTUM if sweep < sweeps - 3 else 0.0)
+            return gaps.bound() if first + batch >= sweeps or first // 10 < (first + batch) // 10 else -math.inf
+
+        while done < sweeps:
+            board.prove((yield Job(batch * self._sweep_seconds, partial(ascend, done))))
+            due = int(sweeps * (board.options.elapsed - began) / max(available, 1e-3))
+            done = max(done + batch, min(due, sweeps - 3))
+        board.multipliers = gaps.rows.multiplier.copy()
+
+    def _branch_on_stops(self, seconds: float) -> Worker:
+        board, network = self.board, self.network
+        search = yield Job(self._sweep_seconds, partial(stops.StopSearch, self._gaps))
+        for _ in range(math.ceil(seconds / _JOB_SECONDS)):
+            yield Job(_JOB_SECONDS, partial(search.run, board.value, int(_JOB_SECONDS / 2e-9)))
+            board.prove(min(search.bound, board.value))
+            if search.finished:
+                break
+        if search.best_stops is not None:
+            yield from self._polish(np.tile(search.best_stops, (len(network.parent), 1)), 1)
+
+    def _dive(self, number: int) -> Worker:
+        """Reward each set-up for what it already leans to, more with every sweep, until all have made up their minds."""
+        gaps, network, rng = self._gaps, self.network, self.planner.rng
+        saved = [array.copy() for array in gaps.multipliers()]
+        softness = self._scale * float(rng.choice(D["soft"]))
+        pull = (
+            softness
+            * network.under.sum(axis=1)[:, None]
+            * np.where(np.arange(len(network.parent)) >= network.leaves, 1, D["leaf"])[:, None]
+        )
+        whims, bias = rng.normal(0, D["whim"], network.prices.shape), np.zeros(network.prices.shape)
+
+        def lean(strengths: Array) -> None:
+            for strength in strengths:
+                gaps.sweep(softness, 0.8, bias)
+                reluctance = np.tanh(1.25 * gaps.regret / softness)
+                bias[:] = strength * pull * (reluctance + whims * (1 - reluctance**2))
+
+        sweeps = int(
+            _DIVE_SWEEPS * D["len"] * min(1.3**number, 6) if self.board.remaining > 200 * self._sweep_seconds else 25
+        )
+        batches = min(sweeps, math.ceil(sweeps * self._sweep_seconds / _JOB_SECONDS))
+        for strengths in np.array_split(np.geomspace(0.02, D["end"], sweeps), batches):
+            yield Job(len(strengths) * self._sweep_seconds, partial(lean, strengths))
+        yield from self._polish(gaps.regret < 0, min(2**number, 16), bias)
+        gaps.restore(saved)
+
+    def _polish(self, opened: Array, length: int, bias=0) -> Worker:
+        prices = self.network.prices + self.network.row_prices(self._gaps.rows.multiplier) + bias
+        plan = yield Job(self._sweep_seconds / 10, partial(self.planner.plan_for, opened, prices))
+        yield from self.planner.anneal(plan, D["heat"], length * self.planner.brief)
+
+
+D = dict(soft=[0.02, 0.04, 0.08], leaf=0, whim=0.3, len=1, end=4, heat=0.01)
