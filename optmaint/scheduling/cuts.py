@@ -15,7 +15,11 @@ def listed_cuts(blocks: Sequence[System], instants: int) -> Iterator[tuple[Syste
     """Each block with its minimal cuts, or None where they are too many to give a row at every instant."""
     most = min(_MOST_CUTS_IN_A_BLOCK, max(1, _MOST_ROWS // (instants * max(1, len(blocks)))))
     for block in blocks:
-        yield block, block.minimal_cuts() if block.count_minimal_cuts() <= max(most, len(block.names)) else None
+        yield block, block.minimal_cuts() if _is_listed(block, most) else None
+
+
+def _is_listed(block: System, most: int) -> bool:
+    return block.count_minimal_cuts() <= max(most, len(block.names))
 
 
 def most_down_while_up(block: System) -> int:

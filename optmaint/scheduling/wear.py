@@ -10,7 +10,7 @@ import numpy as np
 
 from optmaint.core.arrays import Array
 from optmaint.core.distribution import Distribution
-from optmaint.core.parametric import stack
+from optmaint.core.parametric import is_stacked, stack
 from optmaint.core.renewal import is_discrete, renewal_function, renewal_on_grid
 from optmaint.core.search import minimise_rows
 from optmaint.errors import InputError, brief
@@ -125,7 +125,7 @@ class _Cycles:
 
     def under_minimal_repair(self, rows: Array, law: Distribution) -> None:
         grid = np.clip(np.atleast_2d(law.time_at_hazard(_HAZARD_SCAN)), 1e-300, 1e300)
-        if len(grid) == 1:
+        if not is_stacked(law):
             grid = np.tile(np.union1d(grid[0], np.append(law.panel_edges[1:], grid[0, 0])), (len(rows), 1))
         self._search(rows, lambda at: law.cumulative_hazard(law.just_before(at)), grid, law.limiting_hazard)
 

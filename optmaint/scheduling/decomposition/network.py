@@ -216,7 +216,10 @@ def _cut_rows(network: Network) -> tuple[list[Row], list[Any]]:
     for block, cuts in listed_cuts(network.blocks, network.count):
         if cuts is None:
             unlisted.append(block)
-        sets = [(block.names, most_down_while_up(block))] if cuts is None else [(cut, len(cut) - 1) for cut in cuts]
+        sets = [(cut, len(cut) - 1) for cut in cuts or ()]
+        if len(sets) != 1:
+            # For k of n this one row is stronger than all the cuts together.
+            sets.append((block.names, most_down_while_up(block)))
         for names, most in sets:
             members = np.array([index[name] for name in names], dtype=np.int64)
             nodes, weights, limit = _within(members, np.ones(len(members)), most, network.common_group(members))
