@@ -90,12 +90,12 @@ class Escape:
 
     @cached_property
     def _direct(self) -> Solver:
-        if len(self._leak) > MOST_ELIMINATED and (solver := self._factorised(sparse_linalg.splu)):
-            # Leaving is certain, so the leaks total 1 from everywhere: a test of what cancellation has cost.
-            error = np.abs(solver(self._leak, False) - 1).max()
-            if error < 1e-10:
-                return solver
-        return _eliminated(self._moves.toarray(), self._leak)
+        solver = self._factorised(sparse_linalg.splu) if len(self._leak) > MOST_ELIMINATED else None
+        return solver if solver and self._is_sound(solver, 1e-10) else _eliminated(self._moves.toarray(), self._leak)
+
+    def _is_sound(self, solver: Solver, tolerance: float) -> bool:
+        """Leaving is certain, so the leaks total 1 from everywhere: a test of what cancellation has cost."""
+        return bool(np.abs(solver(self._leak, False) - 1).max() < tolerance)
 
     def _factorised(self, factorise: Any, **settings: Any) -> Solver | None:
         try:
@@ -116,9 +116,12 @@ class Escape:
         moves = self._moves.T if transposed else self._moves
         system = sparse_linalg.LinearOperator(moves.shape, lambda x: x - moves @ x, dtype=float)
 
+        # Rounding grows with the solution, but past this it would swamp the right side.
+        most = 1e-5 * (np.abs(right).sum() if transposed else 1.0)
+
         def solves(solution: Array) -> bool:
             residual = np.abs(right - system @ solution).max()
-            return bool(residual <= min(_RESIDUAL * (1 + np.abs(solution).max()), 1e-5))
+            return bool(residual <= min(_RESIDUAL * (1 + np.abs(solution).max()), most))
 
         if not self._krylov_failed:
             # A right side with few entries breaks the method down unless the start has many.
@@ -127,6 +130,8 @@ class Escape:
             if solves(solution):
                 return solution
             self._krylov_failed = True
+            if not self._is_sound(lambda leak, _: self._iterate(leak, False, None), 1e-6):
+                raise SolveError(_TOO_STIFF)
         inverse = sparse_linalg.LinearOperator(moves.shape, lambda x: self._preconditioner(x, transposed), dtype=float)
         solution = inverse @ right
         for _ in range(10):

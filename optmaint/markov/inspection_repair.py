@@ -14,7 +14,7 @@ from pydantic import model_validator
 
 from optmaint.base.fields import FloatOrNever, IntensityField, NonNegative, PositiveOrNever
 from optmaint.base.problem import Problem
-from optmaint.base.result import Result
+from optmaint.base.result import Result, Status
 from optmaint.base.views import Chart, Level, Line, Mark, Points
 from optmaint.core.arrays import SAME_INSTANT, Array
 from optmaint.core.search import minimise
@@ -103,10 +103,10 @@ class InspectionRepair(Problem[InspectionRepairResult]):
             "availability": np.maximum(1 - downtime / intervals, 0),
         }
 
-    def _at(self, stages: DefectStages, interval: float) -> dict[str, float]:
+    def _at(self, stages: DefectStages, interval: float) -> dict[str, Any]:
         return {name: float(values[0]) for name, values in self._figures(stages, np.array([interval])).items()}
 
-    def _at_never(self, stages: DefectStages) -> dict[str, float]:
+    def _at_never(self, stages: DefectStages) -> dict[str, Any]:
         """The limits for a long interval. Failure is certain unless an intensity dies away."""
         figures = self._at(stages, stages.edges[-1])
         if figures["failure_probability"] > 1 - 1e-12:
@@ -116,7 +116,7 @@ class InspectionRepair(Problem[InspectionRepairResult]):
         endless = {"expected_cost": math.inf} if self.downtime_cost else {}
         return figures | endless | {"cost_rate": self.downtime_cost * failed, "availability": 1 - failed}
 
-    def _at_zero(self, stages: DefectStages) -> dict[str, float]:
+    def _at_zero(self, stages: DefectStages) -> dict[str, Any]:
         """The limits for a short interval, when inspections are free."""
         onset = float(self.defect_intensity.rate(0.0))
         figures = self._at(stages, stages.edges[1])
@@ -153,5 +153,5 @@ class InspectionRepair(Problem[InspectionRepairResult]):
             figures = self._at(stages, interval)
         else:
             figures = self._at_never(stages) if interval else self._at_zero(stages)
-        status = "optimal" if self.interval is None else "evaluated"
+        status: Status = "optimal" if self.interval is None else "evaluated"
         return InspectionRepairResult(status=status, method="collocation", interval=interval, **figures)

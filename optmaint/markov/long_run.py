@@ -15,7 +15,8 @@ from optmaint.errors import SolveError
 from optmaint.markov.escape import Escape, entry_rows
 
 _SURVEY_STEPS = 30
-_LONG_SURVEY_WORK = 10**9
+# The chance per jump of starting afresh, in the survey that follows a chain as far as it drifts.
+_RESTART = 1e-8
 # A reference that is this much rarer than its class's commonest state costs the relative values too many digits.
 _RAREST_REFERENCE = 1e-3
 
@@ -47,16 +48,18 @@ def can_reach(jumps: sparse.csr_array, targets: Array) -> Array:
 class LongRun:
     """`jumps` holds the probabilities of the next state, without stored zeros, and `stays` the mean times."""
 
+    _references: Array
+
     def __init__(self, jumps: sparse.csr_array, stays: Array) -> None:
         self.jumps, self.stays = jumps, stays
         self.classes = closed_classes(jumps)
         self.class_count = int(self.classes.max()) + 1
         self.recurrent = self.classes >= 0
         try:
-            visits = self._first_visits(_SURVEY_STEPS)
+            visits = self._first_visits(self._survey())
         except SolveError:
             # A long chain drifts slowly to where it stays, and a short survey may pick a state it all but never visits.
-            visits = self._first_visits(min(len(stays), _LONG_SURVEY_WORK // jumps.nnz))
+            visits = self._first_visits(Escape(jumps, self.recurrent, _RESTART).visits(1.0 * self.recurrent))
         commonest = self._commonest(visits)
         if (rare := visits[commonest] * _RAREST_REFERENCE > 1).any():
             self._references = np.where(rare, commonest, self._references)
@@ -65,15 +68,14 @@ class LongRun:
         self.jump_shares = visits / self._by_class(visits)[self.classes]
         self.mean_stays = self._by_class(self.jump_shares * stays)
 
-    def _first_visits(self, survey_steps: int) -> Array:
-        survey = self._survey(survey_steps)
+    def _first_visits(self, survey: Array) -> Array:
         self._references = self._commonest(survey)
         return self._visits_between_returns(survey)
 
-    def _survey(self, steps: int) -> Array:
+    def _survey(self) -> Array:
         """A rough idea of where each class spends its jumps, only to choose its reference and start the solver."""
         mass, backwards = self.recurrent.astype(float), self.jumps.T
-        for _ in range(steps):
+        for _ in range(_SURVEY_STEPS):
             mass = 0.1 * mass + 0.9 * (backwards @ mass)
         return mass
 

@@ -29,7 +29,7 @@ from optmaint.base.fields import (
     mean_of,
 )
 from optmaint.base.problem import Problem
-from optmaint.base.result import Result
+from optmaint.base.result import Result, Status
 from optmaint.base.views import Chart, Level, Line, Mark, Points
 from optmaint.core.arrays import Array, Values, floats
 from optmaint.errors import InputError, warn
@@ -58,15 +58,15 @@ class MalfunctionSamplingResult(Result):
     """The share of all items made that are defective."""
 
     def _charts(self, instance: Any) -> list[Chart]:
-        size, stops = self.sample_size or 0, self.threshold is not None and self.threshold < math.inf
+        size, threshold = self.sample_size or 0, math.inf if self.threshold is None else self.threshold
         expected = size * max(instance.defect_probability, instance.malfunction_defect_probability)
-        last = min(size, max(expected + 4 * math.sqrt(expected) + 4, self.threshold if stops else 0))
+        last = min(size, max(expected + 4 * math.sqrt(expected) + 4, threshold if threshold < math.inf else 0))
         limits = np.unique(np.linspace(0, last, 400).round())
         marks: list[Mark] = [
             Line(limits, instance._reward_rate(size, *instance._alarms(size, limits)), f"sample of {size}"),
             Level(instance._reward_rate(size, 0.0, 0.0), "never stop"),
         ]
-        if stops:
+        if threshold < math.inf:
             marks.append(Points([self.threshold], [self.reward_rate], "this policy", highlight=True))
         return [Chart("Reward against threshold", "defectives that stop the machine", "reward rate", marks)]
 
@@ -134,17 +134,17 @@ class MalfunctionSampling(Problem[MalfunctionSamplingResult]):
             )
         return self
 
-    def _alarms(self, size: int, thresholds: Values) -> tuple[Array, Array]:
+    def _alarms(self, size: Values, thresholds: Values) -> tuple[Array, Array]:
         """The chances of an alarm after a sound batch, and after a faulty one."""
         limits = floats(thresholds)
-        inside = np.clip(limits, 1, max(size, 1))
+        inside = np.clip(limits, 1, np.maximum(size, 1))
         sound, faulty = (
             np.where((limits == 0) | (limits > size), limits == 0, special.betainc(inside, size - inside + 1, chance))
             for chance in (self.defect_probability, self.malfunction_defect_probability)
         )
         return sound, faulty
 
-    def _cycle(self, size: int, false_alarm: Values, detection: Values) -> _Cycle:
+    def _cycle(self, size: Values, false_alarm: Values, detection: Values) -> _Cycle:
         sound = (1 - self.malfunction_probability) / self.malfunction_probability
         good = detection * (sound + (self.method == "gertsbakh"))
         checks, batches = detection * (1 + false_alarm * sound), good + 1
@@ -154,7 +154,7 @@ class MalfunctionSampling(Problem[MalfunctionSamplingResult]):
         spent = size * self.sample_cost * batches + checks * self.inspection_cost + detection * self.failure_cost
         return _Cycle(batches, defective, self.batch_size * self.item_duration * batches + stopped, made - spent)
 
-    def _reward_rate(self, size: int, false_alarm: Values, detection: Values) -> Values:
+    def _reward_rate(self, size: Values, false_alarm: Values, detection: Values) -> Values:
         cycle = self._cycle(size, false_alarm, detection)
         return cycle.reward / cycle.length
 
@@ -163,30 +163,37 @@ class MalfunctionSampling(Problem[MalfunctionSamplingResult]):
         rates = self._reward_rate(size, *alarms)
         return _Choice(size, int(rates.argmax()), rates.max()) if best.beaten_by(rates.max()) else best
 
-    def _search_sizes(self, options: SolveOptions) -> tuple[_Choice, bool]:
-        """The best choice, and whether no larger sample can be better."""
-        first = 0 if self.threshold is None else int(self.threshold)
-        best = _Choice(0, math.inf, self._reward_rate(0, 0.0, 0.0) if self.threshold is None else -math.inf)
+    def _can_improve(self, best: _Choice, size: int) -> bool:
+        """Whether a sample larger than `size` might be better.
+
+        No test beats all three of never stopping, always stopping, and stopping exactly when it should.
+        """
+        ideal = self._reward_rate(size + 1, np.array([0, 1, 0]), np.array([0, 1, 1])).max()
+        return size < self.batch_size and best.beaten_by(ideal)
+
+    def _best_size(self, threshold: int) -> tuple[_Choice, int]:
+        """The best choice for a given threshold, and the largest size tried."""
+        sizes = np.arange(threshold, min(self.batch_size, MAX_SAMPLE_SIZE) + 1)
+        rates = self._reward_rate(sizes, *self._alarms(sizes, threshold))
+        first = int((rates >= rates.max() - _TIE * abs(rates.max())).argmax())
+        return _Choice(threshold + first, threshold, rates[first]), int(sizes[-1])
+
+    def _best_of_all(self, options: SolveOptions) -> tuple[_Choice, int]:
+        """The best size and threshold together, and the largest size tried."""
+        best = _Choice(0, math.inf, self._reward_rate(0, 0.0, 0.0))
         chances = np.array([[self.defect_probability], [self.malfunction_defect_probability]])
         alarms = np.ones((2, 1))
-        for size in range(first, min(self.batch_size, MAX_SAMPLE_SIZE) + 1):
-            if self.threshold is None:
-                best = self._best_threshold(size, alarms, best)
-                # With one more item, k defectives are k - 1 and that item, or k without it.
-                padded = np.column_stack([np.ones(2), alarms, np.zeros(2)])
-                alarms = chances * padded[:, :-1] + (1 - chances) * padded[:, 1:]
-            elif best.beaten_by(rate := float(self._reward_rate(size, *self._alarms(size, first)))):
-                best = _Choice(size, first, rate)
-            # No test beats all three of never stopping, always stopping, and stopping exactly when it should.
-            ideal = self._reward_rate(size + 1, np.array([0, 1, 0]), np.array([0, 1, 1])).max()
-            if size == self.batch_size or not best.beaten_by(ideal):
-                return best, True
-            if options.remaining <= 0:
+        for size in range(MAX_SAMPLE_SIZE + 1):
+            best = self._best_threshold(size, alarms, best)
+            if not self._can_improve(best, size) or options.remaining <= 0:
                 break
-            options.report("trying sample sizes", best.reward_rate, ideal)
-        return best, False
+            options.report("trying sample sizes", best.reward_rate)
+            # With one more item, k defectives are k - 1 and that item, or k without it.
+            padded = np.column_stack([np.ones(2), alarms, np.zeros(2)])
+            alarms = chances * padded[:, :-1] + (1 - chances) * padded[:, 1:]
+        return best, size
 
-    def _choose(self, options: SolveOptions) -> tuple[int, float, str]:
+    def _choose(self, options: SolveOptions) -> tuple[int, float, Status]:
         size, threshold = self.sample_size, self.threshold
         if size is not None and threshold is not None:
             return size, threshold, "evaluated"
@@ -195,7 +202,8 @@ class MalfunctionSampling(Problem[MalfunctionSamplingResult]):
         if size is not None:
             never = _Choice(size, math.inf, self._reward_rate(size, 0.0, 0.0))
             return size, self._best_threshold(size, self._alarms(size, np.arange(size + 1)), never).threshold, "optimal"
-        best, proven = self._search_sizes(options)
+        best, largest = self._best_of_all(options) if threshold is None else self._best_size(int(threshold))
+        proven = not self._can_improve(best, largest)
         if not proven:
             warn("the search stopped before the largest samples were tried: raise time_limit, or give sample_size")
         return best.sample_size, best.threshold, "optimal" if proven else "feasible"

@@ -41,6 +41,10 @@ class SparePartsResult(Result):
     """`policy[t][j]`: the parts put to work in period t, from 0, when j are left."""
     values: tuple[float, ...] | None = None
     """The chance that the mission fails if it starts with 0, 1, ..., `parts` parts."""
+    bound: float | None = None
+    """With a model handed back: no policy that keeps its rows does better."""
+    gap: float | None = None
+    """With a model handed back: the relative distance to `bound`."""
 
     def _tables(self) -> dict[str, TextTable | None]:
         if self.policy is None or self.values is None:
@@ -125,36 +129,41 @@ class SpareParts(Problem[SparePartsResult]):
 
     def _solve(self, options: SolveOptions) -> SparePartsResult:
         if options.model is None:
-            verdict: dict[str, Any] = {"status": "evaluated" if self.active_parts else "optimal"}
-            return self._induct(verdict | {"method": "backward-induction"}, None, options)
+            return self._induct(options)
         solved = self.to_mdp()._solve(options)
-        if not isinstance(solved.policy, tuple):
+        if not isinstance(solved.policy, tuple) or solved.values is None:
             return SparePartsResult(**solved._verdict())
-        return self._induct(solved._verdict(), np.array([list(step.values()) for step in solved.policy], int), options)
+        policy, risks = np.array([list(step.values()) for step in solved.policy], int), list(solved.values.values())
+        return _result(policy, np.array([1.0, *risks[1:]]), 1 - risks[-1], **solved._verdict())
 
-    def _induct(self, verdict: dict[str, Any], given: Array | None, options: SolveOptions) -> SparePartsResult:
+    def _induct(self, options: SolveOptions) -> SparePartsResult:
         losses, allowed, left = self._losses(), self._allowed(), np.arange(self.parts + 1)
         all_fail, some_survive = losses.diagonal()[:, None], np.tril(losses, -1)
         after_losing = np.maximum(left - left[:, None], 0)
         risks, reliabilities = 1.0 * (left == 0), 1.0 * (left > 0)
         policy = np.empty((self.horizon, self.parts + 1), dtype=int)
         for period in reversed(range(self.horizon)):
-            if options.remaining <= 0 and given is None:
+            if options.remaining <= 0:
                 message = "the time limit came before the first period: raise time_limit"
-                return SparePartsResult(status="unknown", method=verdict["method"], message=message)
+                return SparePartsResult(status="unknown", method="backward-induction", message=message)
             scores = np.where(allowed, all_fail + some_survive @ risks[after_losing], np.inf)
-            best = (scores <= scores.min(axis=0) * (1 + _TIE)).argmax(axis=0)
-            policy[period] = best if given is None else given[period]
+            policy[period] = (scores <= scores.min(axis=0) * (1 + _TIE)).argmax(axis=0)
             risks = np.minimum(scores[policy[period], left], 1.0)
             reliabilities = (some_survive[policy[period]] * reliabilities[after_losing].T).sum(axis=1)
             options.report("backward induction", fraction=1 - period / self.horizon)
         if risks[-1] == 0 < self.failure_probability:
             warn("the chance of failure is below 1e-308, where policies can no longer be told apart")
-        return SparePartsResult(
-            active_parts=int(policy[0, -1]),
-            system_failure_probability=risks[-1],
-            reliability=1 - risks[-1] if risks[-1] < 0.5 else reliabilities[-1],
-            policy=policy.tolist(),
-            values=risks.tolist(),
-            **verdict,
-        )
+        reliability = 1 - risks[-1] if risks[-1] < 0.5 else reliabilities[-1]
+        status = "evaluated" if self.active_parts else "optimal"
+        return _result(policy, risks, reliability, status=status, method="backward-induction")
+
+
+def _result(policy: Array, risks: Array, reliability: float, **verdict: Any) -> SparePartsResult:
+    return SparePartsResult(
+        active_parts=int(policy[0, -1]),
+        system_failure_probability=risks[-1],
+        reliability=reliability,
+        policy=tuple(map(tuple, policy.tolist())),
+        values=risks.tolist(),
+        **verdict,
+    )

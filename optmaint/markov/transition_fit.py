@@ -214,11 +214,11 @@ class TransitionFit(Problem[TransitionFitResult]):
         return TransitionFitResult(
             status="optimal",
             method="maximum-likelihood",
-            states=self._states,
-            counts=counts.tolist(),
+            states=tuple(self._states),
+            counts=tuple(map(tuple, counts.tolist())),
             matrix=matrix.tolist(),
             matrix_stderr=np.sqrt(matrix * (1 - matrix) / np.maximum(totals, 1)).tolist(),
-            log_likelihood=counts[counts > 0] @ np.log(matrix[counts > 0]),
+            log_likelihood=float(counts[counts > 0] @ np.log(matrix[counts > 0])),
             skipped_pairs=int(neighbours.sum() - counted.sum()),
-            unobserved_states=unobserved,
+            unobserved_states=tuple(unobserved),
         )

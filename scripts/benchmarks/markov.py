@@ -88,9 +88,10 @@ def average(name, rewards, matrix):
 
 
 def rows():
-    for build in (scattered, wearing):
-        yield discounted(build.__name__, *build())
-        yield average(build.__name__, *build())
+    yield discounted("scattered", *scattered())
+    yield discounted("wearing", *wearing())
+    # mdpsolver takes minutes or more over the average of the wearing process, so that row is left out.
+    yield average("scattered", *scattered())
 
 
 if __name__ == "__main__":

@@ -90,3 +90,19 @@ def test_a_file_spreads_a_duration_over_family_columns(tmp_path):
         "state,next_state,probability,duration,family,mean\nup,down,1,,exponential,8\ndown,up,1,2,,\n"
     )
     assert om.MarkovChain(transitions=tmp_path / "t.csv").solve().stationary == pytest.approx({"up": 0.8, "down": 0.2})
+
+
+def drifting(up):
+    steps = range(len(up) - 1)
+    return om.MarkovChain(transitions=rows(*(j for k in steps for j in ((k, k + 1, up[k]), (k + 1, k, 1 - up[k + 1])))))
+
+
+def test_a_long_chain_that_gathers_in_the_middle_is_in_detailed_balance():
+    up = np.linspace(0.65, 0.35, 6_000)
+    law = listed(drifting(up).solve().stationary)
+    assert law.argmax() in (2_999, 3_000) and law[:-1] * up[:-1] == pytest.approx(law[1:] * (1 - up[1:]), abs=1e-13)
+
+
+def test_a_long_chain_with_two_deep_wells_is_refused_rather_than_guessed():
+    with pytest.raises(om.SolveError, match="too long to leave"):
+        drifting(np.repeat([0.4, 0.6], 1_100)).solve()

@@ -72,6 +72,10 @@ class ConditionBasedResult(Result):
     """The mean index of the state at each of `times`, from 0, failed included."""
     state_probabilities: dict[str, tuple[float, ...]] | None = None
     """By state, the probability at each of `times`."""
+    bound: float | None = None
+    """With a model handed back: no policy that keeps its rows does better."""
+    gap: float | None = None
+    """With a model handed back: the relative distance to `bound`."""
 
     def _decisions(self) -> dict[str, Decision]:
         """Either rule, as what to do in each state."""

@@ -103,7 +103,8 @@ class Answers:
 
     def _result(self, fields: dict[str, Any]) -> MdpResult:
         status = "optimal" if self._problem.policy is None else "evaluated"
+        fields = {"status": status, "method": self._method} | fields
         if fields.get("bound") is not None:
             fields.setdefault("gap", 0.0)
         # Validation would copy every table, and fill those that wait to be read.
-        return MdpResult.model_construct(**{"status": status, "method": self._method} | fields)
+        return MdpResult.model_construct(**fields)

@@ -78,7 +78,7 @@ def _durations(given: Any) -> Array:
 
 def _pair_form(costs: Array, transitions: Any, state_indices: Any, action_indices: Any) -> tuple[Any, Array, Array]:
     """The pairs x states matrix, as a copy of our own, and each pair's state and action."""
-    given = transitions if sparse.issparse(transitions) else _numbers("transitions", transitions)
+    given: Any = transitions if sparse.issparse(transitions) else _numbers("transitions", transitions)
     if not costs.size:
         raise InputError("costs is empty: give one per state-action pair")
     if state_indices is None and action_indices is None:
@@ -98,7 +98,7 @@ def _pair_form(costs: Array, transitions: Any, state_indices: Any, action_indice
         pair_action = _indices("action_indices", action_indices, len(costs))
     if given.shape[1] > costs.size:
         raise InputError(f"transitions has {given.shape[1]} states but {costs.size} pairs: give every state an action")
-    check_size(given.nnz if sparse.issparse(given) else np.count_nonzero(given), "give transitions fewer entries")
+    check_size(given.nnz if sparse.issparse(given) else int(np.count_nonzero(given)), "give transitions fewer entries")
     matrix = sparse.csr_array(given, dtype=float)
     # Narrow indices make every product with the matrix faster.
     parts = (matrix.data.copy(), matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32))
