@@ -44,7 +44,7 @@ class Result(Data):
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the result as a matplotlib figure, and save it if given a path (.png, .svg or .pdf)."""
-        if self.status in ("infeasible", "unknown"):
+        if not self._is_drawable():
             raise InputError(f"there is no answer to plot: the status is {self.status}")
         if self._instance is None:
             raise InputError("a plot needs the instance: solve it, or pass instance= to load_result")
@@ -54,6 +54,9 @@ class Result(Data):
         from optmaint.report.plots import draw
 
         return draw(charts, path)
+
+    def _is_drawable(self) -> bool:
+        return self.status not in ("infeasible", "unknown")
 
     def _charts(self, instance: Any) -> list[Chart]:
         """The pictures of this result, top to bottom. `instance` is the problem that it answers."""

@@ -8,6 +8,17 @@ from optmaint.core.arrays import Values
 
 
 @dataclass(frozen=True)
+class Numeral:
+    """A number in a table, with the way to write it."""
+
+    value: float
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
 class TextTable:
     """Cells are numbers, dates, None or text; the renderer formats them and shortens a long table."""
 

@@ -3,7 +3,7 @@
 import json
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from typing import Annotated, Any
 
@@ -51,10 +51,10 @@ def say(message: str) -> None:
 
 
 @contextmanager
-def warnings_shown() -> Iterator[None]:
+def warnings_shown() -> Iterator[list[str]]:
     with collect_warnings() as warnings:
         try:
-            yield
+            yield warnings
         finally:
             for warning in warnings:
                 say(f"warning: {warning}")
@@ -93,10 +93,11 @@ class ProgressLine:
             sys.stderr.write(f"\r{'':<{self._width}}\r")
 
 
-def show(result: Result, as_json: bool) -> None:
-    """The result on standard output and its warnings on standard error."""
+def show(result: Result, as_json: bool, said: Container[str] = ()) -> None:
+    """The result on standard output, and on standard error its warnings but for those already `said`."""
     for warning in result.warnings:
-        say(f"warning: {warning}")
+        if warning not in said:
+            say(f"warning: {warning}")
     if as_json:
         sys.stdout.write(json_text(result.to_dict()))
     else:

@@ -1,7 +1,7 @@
 """Any result as short tables for the terminal."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from rich import box
@@ -11,7 +11,7 @@ from rich.text import Text
 
 from optmaint.base.data import Data
 from optmaint.base.result import Result
-from optmaint.base.views import TextTable
+from optmaint.base.views import Numeral, TextTable
 from optmaint.core.law import Law
 
 MOST_ROWS = 40
@@ -104,20 +104,33 @@ def _is_nested(value: Any) -> bool:
     return _is_record(value) or isinstance(value, list | tuple)
 
 
+def is_numeric(rows: Sequence[Sequence[Any]], column: int) -> bool:
+    return all(isinstance(row[column], int | float | Numeral | None) for row in rows)
+
+
+def _grid(headers: Sequence[str], rows: Sequence[Sequence[Any]]) -> Table:
+    grid = Table(box=box.SIMPLE_HEAD if headers else None, show_header=bool(headers), show_edge=False)
+    for index, header in enumerate(headers or [""] * len(rows[0])):
+        numeric = bool(headers) and is_numeric(rows, index)
+        grid.add_column(Text(printable(header)), justify="right" if numeric else "left", overflow="fold")
+    for row in rows:
+        grid.add_row(*(Text(printable(shown(cell))) for cell in row))
+    return grid
+
+
 def print_table(console: Console, table: TextTable, most_rows: int = MOST_ROWS) -> None:
     if not table.rows:
         return
     console.print()
     if table.title:
         console.print(Text(printable(table.title), "bold"))
-    grid = Table(box=box.SIMPLE_HEAD if table.headers else None, show_header=bool(table.headers), show_edge=False)
     rows = table.rows[:most_rows]
-    for index, header in enumerate(table.headers or [""] * len(rows[0])):
-        numeric = bool(table.headers) and all(isinstance(row[index], int | float | None) for row in rows)
-        grid.add_column(Text(printable(header)), justify="right" if numeric else "left", overflow="fold")
-    for row in rows:
-        grid.add_row(*(Text(printable(shown(cell))) for cell in row))
-    console.print(grid)
+    if table.headers or len(rows[0]) > 1:
+        console.print(_grid(table.headers, rows))
+    else:
+        # Sentences: in a pipe each stays one line, to be searched for.
+        for (sentence,) in rows:
+            console.print(Text(printable(shown(sentence))), soft_wrap=not console.is_terminal)
     if len(table.rows) > most_rows:
         console.print(Text(f" ... and {len(table.rows) - most_rows:,} more rows: --json has them all", "dim"))
 

@@ -25,6 +25,7 @@ class Bill:
     outage_by_instant: Array
     hours_by_instant: Array
     system_down: Array
+    failures_by_period: Array
     failures_by_component: Array
     failure_cost_by_component: Array
     preventive: float
@@ -64,6 +65,7 @@ def price(plant: Plant, plan: Array) -> Bill:
         outage_by_instant=outage,
         hours_by_instant=hours,
         system_down=down,
+        failures_by_period=failures,
         failures_by_component=failures.sum(axis=1),
         failure_cost_by_component=failure_by_component,
         preventive=float(preventive @ discount),

@@ -5,7 +5,8 @@
 
 Either takes a list of rows, a table of columns, a DataFrame, or a path. The row class says which columns exist; with
 `extra="allow"` further columns are kept, and with `extra="ignore"` they are dropped without a word. Its optional
-`column_aliases` maps a key to the other headers that mean it.
+`column_aliases` maps a key to the other headers that mean it, and `remark_columns` lists those that a file may
+have for people to read.
 """
 
 from collections.abc import Iterator

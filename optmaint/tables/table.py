@@ -154,6 +154,8 @@ class Table:
                 self.faults.add_general(f"unknown key {brief(header)}; {suggest(header, layout.fields)}")
             return
         listed = []
+        remarks = {squash(header) for header in getattr(layout.row, "remark_columns", ())}
+        others = [index for index in others if squash(sheet.headers[index]) not in remarks]
         others = [index for index in others if sheet.headers[index] or self._filled(index).any()]
         for index in others[:_MOST_LISTED]:
             header = sheet.headers[index]
