@@ -16,6 +16,7 @@ _EXPORTS = {
     "base.problem": ("Problem",),
     "base.result": ("Result",),
     "files.instances": ("load", "load_result"),
+    "report.plan.folder": ("write_plan",),
     "core.distribution": ("Distribution",),
     "core.families": ("Weibull", "Exponential", "Gamma", "Lognormal", "Normal", "Uniform"),
     "core.composites": ("Discrete", "Mixture", "Competing"),

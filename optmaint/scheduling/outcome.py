@@ -1,5 +1,6 @@
 """From a priced plan to the fields of a result."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from optmaint.core.arrays import Array
 from optmaint.scheduling.plant import Plant
 from optmaint.scheduling.pricing import Bill
-from optmaint.scheduling.result import Baseline, Change, Costs, Stop, Task
+from optmaint.scheduling.result import Baseline, Change, Comparison, Costs, Stop, Task
 
 
 def _when(plant: Plant, index: int | None, prefix: str = "") -> dict[str, Any]:
@@ -28,6 +29,15 @@ def _totals(bill: Bill) -> dict[str, Any]:
 
 def baseline(bill: Bill) -> Baseline:
     return Baseline(**_totals(bill), violations=bill.violations)
+
+
+def comparison(plant: Plant, other: Array, bill: Bill, plan: Array | None, objective_value: float | None) -> Comparison:
+    """`other`, whose bill is given, beside the result's plan if there is one."""
+    fields = _totals(bill) | {"expected_cost": bill.expected_cost, "violations": bill.violations}
+    if plan is not None and objective_value is not None:
+        saving = bill.objective_value - objective_value
+        fields |= {"saving": saving if math.isfinite(saving) else None, "changes": changes(plant, other, plan)}
+    return Comparison(**fields)
 
 
 def plan_fields(plant: Plant, plan: Array, bill: Bill) -> dict[str, Any]:

@@ -6,13 +6,14 @@ preventive, set-up, outage and expected failure cost, plus a charge for the life
 
 import os
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from optmaint.base.data import Data
-from optmaint.base.fields import Name, NonNegative, NonNegativeOrNever, Positive, Seed, UniqueNames
+from optmaint.base.fields import Name, NonNegative, NonNegativeOrNever, Positive, PositiveCount, Seed, UniqueNames
 from optmaint.base.problem import Problem
+from optmaint.core.arrays import Array
 from optmaint.core.dates import TimeUnit
 from optmaint.errors import InputError, brief, suggest
 from optmaint.fitting.history import HistoryField
@@ -20,7 +21,7 @@ from optmaint.options import SolveOptions
 from optmaint.scheduling.plant import Plant
 from optmaint.scheduling.register import Component, Group
 from optmaint.scheduling.result import ScheduleResult
-from optmaint.scheduling.rules import Rules
+from optmaint.scheduling.rules import Rules, read_plan
 from optmaint.scheduling.timeline import Day, Instant, Timeline
 from optmaint.structure.system import StructureField
 from optmaint.tables.fields import RowsOf
@@ -29,10 +30,19 @@ MAX_COMPONENTS = 50_000
 MAX_PERIODS = 2_000
 MAX_CELLS = 5_000_000
 MAX_WINDOWS = 10_000
+MAX_REPLAYS = 1_000_000
+# Replays x (budgets + 1): every one of these totals is kept, for the percentiles.
+MAX_REPLAY_TOTALS = 20_000_000
 
 
 class TaskRow(Data):
     """One task of a plan that is given."""
+
+    # What tasks.csv and plan.xlsx add.
+    remark_columns: ClassVar[tuple[str, ...]] = (
+        *("group", "work_hours", "preventive_cost"),
+        *("alone", "move_cost", "move_saving", "skip_cost", "why"),
+    )
 
     component: Name
     """Its name in the register."""
@@ -139,6 +149,10 @@ class Schedule(Problem[ScheduleResult]):
     """The last plan, as tasks or a result: the search starts from it, and the result lists what moved."""
     freeze_until: Instant | None = None
     """Before this instant, the tasks are exactly those of `previous`, with the pins applied."""
+    compare: Tasks | None = None
+    """Another plan, such as the present practice, to price and set beside the answer."""
+    simulate: Annotated[PositiveCount, Field(le=MAX_REPLAYS)] | None = None
+    """How many times to replay the plan with random failures."""
     method: Literal["decomposition", "milp"] | None = None
     """Absent: `milp` for the very smallest instances or another solver, otherwise `decomposition`."""
     seed: Seed = 0
@@ -157,8 +171,16 @@ class Schedule(Problem[ScheduleResult]):
         if self.discount_rate * timeline.times[-1] > 200:
             raise InputError(f"discount_rate is {self.discount_rate:g} per unit of time: give a fraction, such as 0.04")
         self._check_structure()
+        if (self.simulate or 0) * (len(self.budgets) + 1) > MAX_REPLAY_TOTALS:
+            most = MAX_REPLAY_TOTALS // (len(self.budgets) + 1)
+            raise InputError(f"simulate is too large for {len(self.budgets):,} budgets: give at most {most:,}")
         Rules.of(self, timeline)
+        self._compared_plan(timeline)
         return self
+
+    def _compared_plan(self, timeline: Timeline) -> Array | None:
+        rows = {component.name: row for row, component in enumerate(self.components)}
+        return None if self.compare is None else read_plan("compare", self.compare, rows, timeline)
 
     def _check_structure(self) -> None:
         if self.structure is None:
@@ -196,6 +218,6 @@ class Schedule(Problem[ScheduleResult]):
         return build_model(Plant.of(self))
 
     def _solve(self, options: SolveOptions) -> ScheduleResult:
-        from optmaint.scheduling.solving import solve_schedule
+        from optmaint.scheduling.appraisal import solve_and_appraise
 
-        return solve_schedule(Plant.of(self), options)
+        return solve_and_appraise(Plant.of(self), options)

@@ -1,0 +1,1 @@
+"""The files that hand a plan on: its task list, workbook, calendar and report."""

@@ -1,0 +1,126 @@
+"""A plan for spreadsheets: tasks.csv and plan.xlsx. Both read back as `tasks`."""
+
+import csv
+import datetime
+import io
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import openpyxl
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.styles import Font, PatternFill
+from openpyxl.utils import get_column_letter
+
+from optmaint.base.views import Numeral, TextTable
+from optmaint.report.plan.assumptions import assumptions
+from optmaint.report.plan.dossier import Dossier
+from optmaint.report.text import printable, shown
+from optmaint.scheduling.schedule import TaskRow
+from optmaint.tables.safe_text import guard, guard_in_workbook
+
+_HEADERS = (*TaskRow.model_fields, *TaskRow.remark_columns)
+_CSV_HEADERS = _HEADERS[: _HEADERS.index("alone")]
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_WIDEST = 50
+
+
+def tasks_csv(dossier: Dossier) -> bytes:
+    components, text = {component.name: component for component in dossier.schedule.components}, io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(_CSV_HEADERS)
+    for task in dossier.result.tasks or ():
+        component = components[task.component]
+        time, hours, cost = (
+            repr(x).removesuffix(".0") for x in (task.time, component.work_hours, component.preventive_cost)
+        )
+        writer.writerow([guard(task.component), time, task.date, guard(component.group or ""), hours, cost])
+    # Without the mark, Excel takes UTF-8 for the local code page.
+    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def workbook(dossier: Dossier) -> bytes:
+    summary, book = dossier.summary, openpyxl.Workbook(write_only=True)
+    verdict = TextTable(dossier.title or "Maintenance plan", [], [[line] for line in summary.verdict()])
+    overview = [verdict, *summary.violations(), summary.costs(), summary.savings(), dossier.budgets()]
+    _add_tables(book, "summary", [*overview, summary.simulation()])
+    _add_list(book, "tasks", _HEADERS, list(_task_rows(dossier)))
+    lists = {"stops": summary.stops(named=False), "risks": dossier.risks()}
+    for name, table in (lists | {f"changes from {other}": table for other, table in summary.changes().items()}).items():
+        _add_list(book, name, table.headers, table.rows)
+    warnings = TextTable("Warnings", [], [[line] for line in dossier.warnings])
+    _add_tables(book, "assumptions", [TextTable("Assumptions", [], assumptions(dossier)), summary.fits(), warnings])
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
+
+
+def _task_rows(dossier: Dossier) -> Iterator[list[Any]]:
+    times, dates, money = dossier.timeline.times, dossier.timeline.dates, dossier.summary.money
+    for task in dossier.tasks:
+        component, instant = task.component, task.instant
+        yield [
+            *(component.name, times[instant], dates[instant] if dates else None),
+            *(component.group, component.work_hours, component.preventive_cost, dossier.when(task.alone)),
+            *(money(task.move_cost), money(task.move_saving)),
+            "life limit" if task.skip_cost == math.inf else money(task.skip_cost),
+            task.why,
+        ]
+    if dossier.unlisted:
+        yield [f"... and {dossier.unlisted:,} more: tasks.csv has them all"]
+
+
+def _add_list(book: Any, name: str, headers: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    """One table, with a header that stays in view and filters."""
+    sheet = book.create_sheet(name)
+    _set_widths(sheet, [headers, *rows[:500]])
+    if headers:
+        sheet.freeze_panes, sheet.print_title_rows = "A2", "1:1"
+        sheet.auto_filter.ref = f"A1:{get_column_letter(len(headers))}{len(rows) + 1}"
+    _append(sheet, headers, rows)
+
+
+def _add_tables(book: Any, name: str, given: Iterable[TextTable | None]) -> None:
+    sheet, tables = book.create_sheet(name), [table for table in given if table and table.rows]
+    _set_widths(sheet, [row for table in tables for row in (table.headers, *table.rows[:500]) if len(row) > 1])
+    for table in tables:
+        title = _text_cell(sheet, table.title)
+        title.font = Font(bold=True, size=13)
+        sheet.append([title])
+        _append(sheet, table.headers, table.rows)
+        sheet.append([])
+
+
+def _set_widths(sheet: Any, rows: Sequence[Sequence[Any]]) -> None:
+    for column in range(max(map(len, rows), default=0)):
+        longest = max(len(shown(row[column])) for row in rows if column < len(row))
+        sheet.column_dimensions[get_column_letter(column + 1)].width = min(max(longest, 8), _WIDEST) + 4
+
+
+def _append(sheet: Any, headers: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    if headers:
+        cells = [_text_cell(sheet, header) for header in headers]
+        for cell in cells:
+            cell.font, cell.fill = Font(bold=True, color="FFFFFF"), PatternFill("solid", fgColor="1F4E79")
+        sheet.append(cells)
+    for row in rows:
+        sheet.append([_cell(sheet, value) for value in row])
+
+
+def _cell(sheet: Any, value: Any) -> Any:
+    if isinstance(value, Numeral) and math.isfinite(value.value):
+        cell = WriteOnlyCell(sheet, value.value)
+        decimals = "." + "0" * len(digits) if (digits := value.text.removesuffix("%").partition(".")[2]) else ""
+        cell.number_format = "General" if "e" in value.text else f"#,##0{decimals}" + "%" * value.text.endswith("%")
+        return cell
+    if value is None or isinstance(value, int | float | datetime.date):
+        return value
+    return _text_cell(sheet, shown(value)) if value != "" else None
+
+
+def _text_cell(sheet: Any, text: str) -> Any:
+    cell = WriteOnlyCell(sheet, guard_in_workbook(_NOT_IN_XML.sub(lambda found: printable(found[0]), text)))
+    # Left to itself, openpyxl stores =1+1 as a formula.
+    cell.data_type = "s"
+    return cell
