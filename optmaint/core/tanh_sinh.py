@@ -40,7 +40,7 @@ def nodes(widths: Array, level: int, reach: float = 3.5) -> Nodes:
 
 
 def split(starts: Array, ends: Array, cuts: Array) -> tuple[Array, Array, Array]:
-    """The pieces that `cuts`, one row for all or a row each, make of the intervals: whose each is, its start and end."""
+    """The pieces that `cuts`, one row for all or a row each, make of the intervals: their owners, starts, ends."""
     inside = np.clip(cuts, starts[:, None], ends[:, None])
     edges = np.sort(np.column_stack([starts, inside, ends]), axis=1)
     owners, places = np.nonzero(edges[:, 1:] > edges[:, :-1])
@@ -68,12 +68,12 @@ def integrate(integrand: Callable[[Array, Nodes], Array], widths: Array) -> Arra
         if not rows.size:
             return totals
         totals[:, rows], coarse[:, rows] = estimate(rows, level)
-    _warn_if_doubtful(_change(totals, coarse).max())
+    _warn_if_doubtful(_change(totals, coarse).max(initial=0))
     return totals
 
 
 def settle(estimate: Callable[[int], Array], level: int = 2) -> tuple[Array, int]:
-    """Raise the level until `estimate(level)`, shaped (functions, figures), stops changing: its value and that level."""
+    """Raise the level until `estimate(level)`, shaped (functions, figures), settles: its value, and the level."""
     coarse = estimate(level)
     while True:
         level += 1

@@ -20,7 +20,8 @@ from optmaint.core.quadrature import unit_rule
 
 # A law has ended, for every purpose here, at this cumulative hazard: a survival of 2e-16.
 LAST_HAZARD = 36.0
-_ENTRIES_AT_ONCE = 2**20
+_ENTRIES_AT_ONCE = 2**18
+_MANY_PIECES = 100
 
 
 @lru_cache(maxsize=64)
@@ -52,9 +53,14 @@ def finite(values: Array) -> Array:
     return np.where(np.isfinite(values), values, 0.0)
 
 
+def _since_cut(starts: Array, widths: Array, cuts: Array) -> Array:
+    """How far each piece starts past 0 or the last cut before it, which is where a law may have a pole."""
+    return starts - np.append(0.0, cuts)[np.searchsorted(cuts, starts + widths / 2)]
+
+
 @dataclass(frozen=True)
 class Kernel:
-    """Functions of a defect's age, evaluated together along a new first axis, and the ages at which they bend."""
+    """Functions of a defect's age, evaluated together along a new first axis, and the rising ages where they bend."""
 
     functions: tuple[Callable[[Array], Array], ...]
     cuts: Array
@@ -124,7 +130,20 @@ class Arrivals:
             excess = finite(kernel(youngest[rows, None] + rule.from_end)) - base[:, rows]
             return density * excess + mean_density[rows] * base[:, rows]
 
-        return np.array([np.bincount(owners, row, len(at)) for row in tanh_sinh.integrate(integrand, widths)])
+        def by_gauss(rows: Array, order: int) -> Array:
+            nodes, weights = unit_rule(order)
+            rule = tanh_sinh.Nodes(*(widths[rows, None] * part for part in (nodes, 1 - nodes, weights)))
+            return (integrand(rows, rule) * rule.weights).sum(axis=-1)
+
+        # Most pieces of a long schedule are far from any pole, and need only a few nodes.
+        totals, settled = np.zeros(base.shape[:2]), np.zeros(len(widths), dtype=bool)
+        clearance = np.minimum(_since_cut(youngest, widths, kernel.cuts), _since_cut(lows, widths, self.cuts))
+        if len(distant := np.flatnonzero(clearance >= widths / 2)) > _MANY_PIECES:
+            totals[:, distant] = fine = by_gauss(distant, 8)
+            settled[distant] = (np.abs(fine - by_gauss(distant, 5)) <= 1e-8 * np.abs(fine)).all(axis=0)
+        rest = np.flatnonzero(~settled)
+        totals[:, rest] = tanh_sinh.integrate(lambda rows, rule: integrand(rest[rows], rule), widths[rest])
+        return np.array([np.bincount(owners, row, len(at)) for row in totals])
 
     def _atom_part(self, kernel: Kernel, starts: Array, ends: Array, at: Array) -> Values:
         times, masses = self.atoms

@@ -38,7 +38,8 @@ def best_interval(
 ) -> tuple[float, bool]:
     """The interval of least value, infinite for never, and whether the search was complete.
 
-    The `span` is widened while the best lies at its edge, but not below `shortest`. With `step`, intervals are multiples of it.
+    The `span` is widened while the best lies at its edge, but not below `shortest`. With `step`, intervals are
+    multiples of it.
     """
 
     @cache

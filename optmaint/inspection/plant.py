@@ -133,4 +133,4 @@ class PlantInspection(InspectionCosts, DefectProcess, Problem[PlantInspectionRes
             lasted = self.delay.just_before(age[..., None] + interval * misses)
             return self.delay.cdf(lasted) @ chances + (1 - detection) ** (math.floor(terms) + 1)
 
-        return Kernel((found, failed), cuts[cuts < (terms + 1) * interval] % interval)
+        return Kernel((found, failed), np.unique(cuts[cuts < (terms + 1) * interval] % interval))

@@ -13,6 +13,7 @@ Events are always counted in the order: clear inspections, finds, failures.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -22,6 +23,7 @@ import numpy as np
 from optmaint.core import tanh_sinh
 from optmaint.core.arrays import SAME_INSTANT, Array, Values
 from optmaint.core.distribution import Distribution
+from optmaint.core.parametric import Parametric
 from optmaint.errors import InputError
 from optmaint.inspection.arrivals import Arrivals, Kernel, cuts_of, reach_of, still_waiting
 from optmaint.inspection.series import RunningIntegral, fading_terms, ragged_ranges, sum_rule
@@ -52,6 +54,12 @@ class Goal(NamedTuple):
         return (self.prices, 0.0) if self.durations is None else (self.prices - value * self.durations, value)
 
 
+def _tail(function: Callable[[Array], Array], law: Distribution) -> Callable[[Array], Array]:
+    """The integral beyond any age of a function that dies out with the law, tabulated."""
+    integral = RunningIntegral(function, law.panel_edges)
+    return lambda age: np.maximum(integral.total - integral(age), 0)
+
+
 @dataclass(frozen=True)
 class Component:
     defect_time: Distribution
@@ -77,13 +85,16 @@ class Component:
     @cached_property
     def kernel(self) -> Kernel:
         """S and R."""
-        return Kernel((partial(still_waiting, self.delay), self.delay.excess_mean), cuts_of(self.delay))
+        delay = self.delay
+        has_formula = all(isinstance(part, Parametric) for part in getattr(delay, "parts", [delay]))
+        remaining = delay.excess_mean if has_formula and delay.family != "competing" else _tail(delay.survival, delay)
+        return Kernel((partial(still_waiting, delay), remaining), cuts_of(delay))
 
     @cached_property
     def _kernel_with_squares(self) -> Kernel:
         """S, R and E max(h - x, 0)^2."""
-        integral = RunningIntegral(self.delay.excess_mean, self.delay.panel_edges)
-        return Kernel((*self.kernel.functions, lambda age: 2 * (integral.total - integral(age))), self.kernel.cuts)
+        squares = _tail(lambda age: 2 * self.delay.excess_mean(age), self.delay)
+        return Kernel((*self.kernel.functions, squares), self.kernel.cuts)
 
     def sound(self, ages: Array) -> Array:
         """The chance of no defect by each age."""
@@ -109,7 +120,7 @@ class Component:
 
     def pairs(self, times: Array, ages: Array, order: Array) -> tuple[Array, Array]:
         """Which of the stretches that end at `times` can leave a defect to which inspection, numbered `order`."""
-        cells = np.arange(min(len(times), np.searchsorted(times, reach_of(self.defect_time)) + 1))
+        cells = np.arange(min(len(times), int(np.searchsorted(times, reach_of(self.defect_time))) + 1))
         unfaded = np.searchsorted(order, cells + fading_terms(self.missed), "right")
         unfailed = np.searchsorted(ages, (times[cells] + reach_of(self.delay)) * (1 + SAME_INSTANT), "right")
         counts = np.minimum(unfaded, unfailed) - cells

@@ -7,20 +7,27 @@ from itertools import chain, combinations, pairwise
 import numpy as np
 
 from optmaint.core.arrays import Array
+from optmaint.core.search import NEVER_MARGIN
 from optmaint.options import SolveOptions
 
 # Rising numbers of grid points, from 1.
 Subset = tuple[int, ...]
-Values = Callable[[list[Subset]], Iterable[float]]
+Pricing = Callable[[list[Subset]], Iterable[float]]
 
 MOST_ENUMERATED = 2**13
 _BATCH = 128
 _DESCENTS = 8
+_WORTH_A_MOVE = 1e-7
 
 
 def resampled(times: Array, count: int) -> Array:
     """A denser or sparser copy of a schedule: `count` times that crowd where it does, and end where it ends."""
     return np.interp(np.linspace(0, len(times), count + 1), np.arange(len(times) + 1), np.append(0.0, times))[1:]
+
+
+def prefix_lengths(length: int) -> list[int]:
+    """Some lengths to cut a list to, rising to its own."""
+    return np.unique(np.ceil(length * 0.8 ** np.arange(30))).astype(int).tolist()
 
 
 def on_grid(positions: Array, points: int, count: int | None) -> Subset:
@@ -35,7 +42,7 @@ def on_grid(positions: Array, points: int, count: int | None) -> Subset:
 class GridSearch:
     """`values` prices a batch of subsets. With `count`, only subsets of that size are allowed."""
 
-    def __init__(self, values: Values, points: int, count: int | None, options: SolveOptions) -> None:
+    def __init__(self, values: Pricing, points: int, count: int | None, options: SolveOptions) -> None:
         self._values, self._points, self._count, self._options = values, points, count, options
         self._known: dict[Subset, float] = {}
 
@@ -45,16 +52,21 @@ class GridSearch:
 
     def enumerate(self) -> Subset:
         sizes = range(self._points + 1) if self._count is None else [self._count]
-        return self._best(chain.from_iterable(combinations(range(1, self._points + 1), size) for size in sizes))
+        subsets = chain.from_iterable(combinations(range(1, self._points + 1), size) for size in sizes)
+        return self._best(subsets, NEVER_MARGIN)
 
     def descend(self, guides: list[Array]) -> Subset:
         """From each guide, in units of the grid, from denser and sparser copies, and from the best even schedules."""
         copies = [copy for guide in guides for copy in self._copies(guide, (1, 0.6, 0.8, 1.25, 1.6))]
         gaps = np.unique(np.rint(np.geomspace(1, self._points, 40)))
         even = [np.arange(gap, self._points + 1, gap)[: self._count] for gap in gaps if self._points / gap < 500]
+        if self._count is not None:
+            even.append(np.arange(self._points - self._count, self._points) + 1)
         evens = self._ranked(on_grid(times, self._points, self._count) for times in even)[:3]
-        starts = self._ranked(copies)[: _DESCENTS - len(evens)] + evens
-        return self._best([*(self._descend_from(start) for start in dict.fromkeys(starts)), ()])
+        starts = [self._shortened(start) for start in self._ranked(copies)[: _DESCENTS - len(evens)] + evens]
+        # Long schedules are dear to descend from, and their local optima differ little.
+        starts = self._ranked(starts)[: max(2, 250 // max(1, *map(len, starts)))]
+        return self._best([(), *(self._descend_from(start) for start in starts)], NEVER_MARGIN)
 
     def _copies(self, guide: Array, factors: Iterable[float]) -> Iterator[Subset]:
         for factor in factors if len(guide) else ():
@@ -63,6 +75,9 @@ class GridSearch:
             else:
                 times = resampled(guide, self._count) / factor
             yield on_grid(times, self._points, self._count)
+
+    def _shortened(self, subset: Subset) -> Subset:
+        return self._best(subset[:length] for length in prefix_lengths(len(subset))) if self._count is None else subset
 
     def _descend_from(self, subset: Subset) -> Subset:
         while self._options.remaining:
@@ -109,11 +124,11 @@ class GridSearch:
     def _ranked(self, subsets: Iterable[Subset]) -> list[Subset]:
         return sorted(self._priced(subsets), key=self._known.__getitem__)
 
-    def _best(self, subsets: Iterable[Subset]) -> Subset:
-        """The first, unless another is better by more than rounding."""
+    def _best(self, subsets: Iterable[Subset], margin: float = _WORTH_A_MOVE) -> Subset:
+        """The first that no other beats by more than the relative `margin`."""
         priced = self._priced(subsets)
-        first, least = priced[0], min(priced, key=self._known.__getitem__)
-        return least if self._known[least] < self._known[first] - 1e-10 * abs(self._known[first]) else first
+        least = min(self._known[subset] for subset in priced)
+        return next(subset for subset in priced if self._known[subset] <= least + margin * abs(least))
 
     def _priced(self, subsets: Iterable[Subset]) -> list[Subset]:
         """The valid ones, as many as there is time to price."""

@@ -19,7 +19,7 @@ from optmaint.core.arrays import SAME_INSTANT, Array
 from optmaint.core.lattice import series_map
 from optmaint.errors import InputError, warn
 from optmaint.inspection.arrivals import reach_of, still_waiting
-from optmaint.inspection.delay_time.cycle import Component
+from optmaint.inspection.delay_time.cycle import NO_TIMES, Component
 from optmaint.inspection.series import fading_terms
 
 Method = Literal["exact", "asymptotic", "refined-asymptotic", "crude"]
@@ -90,7 +90,7 @@ def _on_common_unit(component: Component, times: Array, interval: float, horizon
     """The ages, and a unit that divides them all. Where there is none, they are rounded to a very fine one."""
     ages = inspection_ages(component, times, interval, horizon)
     lengths = [*times[: len(ages)], *([interval] if len(ages) > len(times) else [])]
-    for extra in (_failure_atoms(component, horizon)[1], []):
+    for extra in (_failure_atoms(component, horizon)[1], NO_TIMES):
         if unit := _common_unit([*lengths, *np.unique(extra)] or [horizon], horizon / (_MOST_CELLS / 2)):
             return ages, unit
     unit = horizon / min(max(2**15, math.ceil(2000 * horizon / component.mean_life)), _MOST_CELLS // 2)
@@ -106,7 +106,7 @@ def _common_unit(lengths: list[float], least: float) -> float | None:
         if abs(ratio * unit - length) > 1e-12 * length:
             return None
         unit /= ratio.denominator
-    return unit
+    return unit if unit >= least else None
 
 
 def _failure_atoms(component: Component, horizon: float) -> tuple[Array, Array, Array]:
@@ -118,10 +118,10 @@ def _failure_atoms(component: Component, horizon: float) -> tuple[Array, Array, 
 
 
 def _convolve(first: Array, second: Array) -> Array:
-    """The sum of the convolutions of matching rows, as long as a row of `second`."""
+    """The sum of the convolutions of two pairs of rows, as long as a row of `second`."""
     length = second.shape[1]
     if first.shape[1] < 64:
-        return sum(np.convolve(one, other)[:length] for one, other in zip(first, second, strict=True))  # type: ignore
+        return (np.convolve(first[0], second[0]) + np.convolve(first[1], second[1]))[:length]
     size = 1 << (first.shape[1] + length).bit_length()
     return np.fft.irfft((np.fft.rfft(first, size) * np.fft.rfft(second, size)).sum(axis=0), size)[:length]
 
@@ -200,9 +200,8 @@ class Lattice:
         # Ages that were rounded onto one node follow one another there.
         repeats = np.arange(len(self._slots)) - np.searchsorted(self._slots, self._slots)
         defective = waiting[:, self._slots] * component.missed**repeats
-        where = (slice(None), self._slots)
-        np.add.at(at[0], where, made * (self._sound[self._slots] + component.missed * defective))
-        np.add.at(at[1], where, made * component.detection * defective)
+        np.add.at(at[0].T, self._slots, (made * (self._sound[self._slots] + component.missed * defective)).T)
+        np.add.at(at[1].T, self._slots, (made * component.detection * defective).T)
         at[2] = self._failures_at_nodes(made)
         before = _shifted(np.cumsum(at, axis=-1))
         before[2, :, 1:] = (1 - self._sound - waiting - before[1])[:, 1:]
@@ -214,7 +213,7 @@ class Lattice:
         first = np.searchsorted(self._ages * (1 + SAME_INSTANT), onsets)
         met = passed[:, np.searchsorted(self._slots, nodes, "right")] - passed[:, first]
         failures = np.zeros((len(made), len(self._nodes)))
-        np.add.at(failures, (slice(None), nodes), chances * self._component.missed**met)
+        np.add.at(failures.T, nodes, (chances * self._component.missed**met).T)
         return failures
 
     def totals(self, made: Array, prices: Array) -> Array:

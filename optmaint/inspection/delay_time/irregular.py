@@ -16,17 +16,18 @@ import numpy as np
 
 from optmaint.core.arrays import SAME_INSTANT, Array
 from optmaint.core.paths import least_ratio, polish_path, shortest_path
-from optmaint.errors import warn
+from optmaint.core.search import beats
+from optmaint.errors import collect_warnings, warn
 from optmaint.inspection.arrivals import reach_of
 from optmaint.inspection.delay_time import newton
 from optmaint.inspection.delay_time.cycle import NO_TIMES, Component, Cycle, Goal
-from optmaint.inspection.delay_time.grid_search import GridSearch, Subset, on_grid, resampled
+from optmaint.inspection.delay_time.grid_search import GridSearch, Subset, on_grid, prefix_lengths, resampled
 from optmaint.options import SolveOptions
 
 MAX_LISTED = 2000
 MAX_GRID_POINTS = 2500
-# Inspections matter until the chance of no defect is down to 1e-10.
-_LAST_HAZARD = 23.0
+# Inspections matter until the chance of no defect is down to 1e-10, and then while that defect may be waiting.
+_LAST_HAZARD, _LAST_DELAY_HAZARD = 23.0, 10.0
 _SEED_POINTS = 500
 _MOST_SEARCHED_PAIRS = 30_000
 
@@ -58,7 +59,7 @@ class Table:
         edges = np.array([0, *chosen], dtype=int)
         by_stretch = -np.diff(self.integrals[:, edges[1:, None], edges])
         misses = np.subtract.outer(np.arange(len(chosen)), np.arange(len(chosen)))
-        sums = (by_stretch * self.component.missed ** np.abs(misses)).sum(axis=(1, 2))
+        sums = (by_stretch * (self.component.missed ** np.arange(len(chosen)))[misses]).sum(axis=(1, 2))
         return self.component.cycle_from(self.component.sound(self.nodes[edges[1:]]).sum(), *sums)
 
     def best_path(self, goal: Goal, count: int | None) -> Array:
@@ -94,9 +95,7 @@ class IrregularSearch:
     @property
     def _reach(self) -> float:
         """The age past which an inspection changes nothing."""
-        reach = reach_of(self.component.defect_time, _LAST_HAZARD)
-        lingering = reach_of(self.component.delay, 10.0)
-        return reach + min(lingering, 2 * reach) * (self.component.missed > 0) or lingering
+        return reach_of(self.component.defect_time, _LAST_HAZARD) + reach_of(self.component.delay, _LAST_DELAY_HAZARD)
 
     def value(self, times: Array) -> float:
         return self.goal.value(self.component.cycle(times))
@@ -114,41 +113,48 @@ class IrregularSearch:
         path = table.best_path(self.goal, self.count)
         if not self.component.missed:
             return step * path, True
-
-        def values(subsets: list[Subset]) -> list[float]:
-            return [self.goal.value(table.cycle(subset)) for subset in subsets]
-
-        search = GridSearch(values, points, self.count, self.options)
+        search = self._grid_search(table)
         if search.can_enumerate:
             return step * np.array(search.enumerate()), self.options.remaining > 0
         guides = [path, self.continuous() / step] if points > 200 else [path]
         return step * np.array(search.descend(guides)), False
 
+    def _grid_search(self, table: Table) -> GridSearch:
+        def values(subsets: list[Subset]) -> list[float]:
+            return [self.goal.value(table.cycle(subset)) for subset in subsets]
+
+        return GridSearch(values, len(table.nodes) - 1, self.count, self.options)
+
     def _on_fine_lattice(self, step: float, points: int) -> Array:
         """Too many points to tabulate: those near the best continuous ages, and a sample of the rest."""
         best = self.continuous() / step
-        sample = np.concatenate([np.floor(best), np.ceil(best), self._seed_ages() / step])
+        sample = np.concatenate([np.floor(best), np.ceil(best), self._seed_ages(_SEED_POINTS) / step])
         rounded = step * np.array(on_grid(best, points, self.count))
         table = Table.rough(self.component, np.union1d(step * np.array(on_grid(sample, points, None)), rounded))
         return min(rounded, table.nodes[table.best_path(self.goal, self.count)], key=self.value)
 
-    def _seed_ages(self) -> Array:
+    def _seed_ages(self, points: int) -> Array:
         """Some by quantile, some evenly, and the ages at which either law has a corner."""
         law, cuts = self.component.defect_time, self.component.arrivals.cuts
-        end, points = min(self._reach, self.max_age), max(_SEED_POINTS, 2 * (self.count or 0))
+        end, points = min(self._reach, self.max_age), max(points, 2 * (self.count or 0))
         hazards = min(_LAST_HAZARD, law.cumulative_hazard(end)) * np.linspace(0, 1, 2 * points // 3) ** 2
         corners = np.add.outer(np.append(0.0, cuts[:10]), self.component.kernel.cuts[:10])
         spare = end * np.linspace(1, 2, (self.count or 0) + 1)
         even = np.linspace(0, end, max(points // 3, (self.count or 0) + 1))
-        ages = np.concatenate([law.time_at_hazard(hazards), even, cuts, corners.ravel(), spare])
+        waits = law.quantile(0.5) + self.component.delay.time_at_hazard(
+            np.geomspace(1e-3, _LAST_DELAY_HAZARD, points // 10)
+        )
+        ages = np.concatenate([law.time_at_hazard(hazards), waits, even, cuts, corners.ravel(), spare])
         # An inspection at once is the limit of ever earlier ones, and the best for parts that may be born defective.
         return np.unique(np.maximum(ages[ages <= self.max_age], SAME_INSTANT * min(end, self.component.delay.mean)))
 
     def continuous(self) -> Array:
-        table = Table.rough(self.component, self._seed_ages())
+        table = Table.rough(self.component, self._seed_ages(_SEED_POINTS))
         starts = [table.nodes[table.best_path(self.goal, self.count)], *self._other_starts()]
         if self.count is not None and self.component.missed:
             starts += [np.unique(np.minimum(starts[0] * factor, self.max_age)) for factor in (0.7, 1.4)]
+            # Inspections that must be made but do not pay are best put off.
+            starts.append(table.nodes[-self.count :])
             starts = [start for start in starts if len(start) == self.count]
         value, times = min((self._improved(self._best_density(start)) for start in starts), key=lambda pair: pair[0])
         while self.count is None and len(times) and self.options.remaining:
@@ -159,9 +165,12 @@ class IrregularSearch:
                     break
             else:
                 break
-        if len(times) >= self._longest_list and self.count is None:
+        if self.count is not None:
+            return self._polished(times)
+        times = self._trimmed(self._polished(times))
+        if len(times) > 0.95 * self._longest_list:
             warn(f"the list was held to {len(times):,} inspections, and more may pay: try a periodic schedule")
-        return self._polished(times) if self.count is not None else self._trimmed(self._polished(times))
+        return times
 
     @property
     def _longest_list(self) -> int:
@@ -174,7 +183,8 @@ class IrregularSearch:
         if self.count is None and self.even <= end:
             yield self.even * np.arange(1, min(math.floor(end / self.even), self._longest_list) + 1)
         if self.component.missed and self._has_corners and (self.count or 0) < 100:
-            yield replace(self, max_age=end).on_lattice(end / 100)[0]
+            table = Table.rough(self.component, self._seed_ages(_SEED_POINTS // 3))
+            yield table.nodes[list(self._grid_search(table).descend([table.best_path(self.goal, self.count)]))]
 
     @property
     def _has_corners(self) -> bool:
@@ -185,7 +195,7 @@ class IrregularSearch:
         if self.count is not None or not len(times):
             return times
         times = resampled(times, min(len(times), self._longest_list))
-        value = self.value(times)
+        value, times = self._best_prefix(times)
         for factor in (1.3, 1 / 1.3):
             while self.options.remaining:
                 copy = resampled(times, int(np.clip(round(factor * len(times)), 1, self._longest_list)))
@@ -194,10 +204,16 @@ class IrregularSearch:
                 value, times = other, copy
         return times
 
+    def _best_prefix(self, times: Array) -> tuple[float, Array]:
+        """Late inspections that do harm, or nothing, would only slow the search."""
+        values = {length: self.value(times[:length]) for length in prefix_lengths(len(times))}
+        length = next(length for length, value in values.items() if not beats(min(values.values()), value))
+        return values[length], times[:length]
+
     def _neighbours(self, times: Array) -> Iterator[Array]:
         count = len(times)
         for size in dict.fromkeys([round(1.2 * count), round(count / 1.2), count + 1, count - 1]):
-            if size != count and 0 < (size := min(size, self._longest_list)) != count:
+            if 0 < (size := min(size, self._longest_list)) != count:
                 yield resampled(times, size)
         longer = np.append(times, times[-1] + np.diff(times, prepend=0.0)[-1] * np.arange(1, count // 4 + 2))
         if longer[-1] <= self.max_age and len(longer) <= self._longest_list:
@@ -205,7 +221,9 @@ class IrregularSearch:
         yield times[:-1]
 
     def _improved(self, times: Array) -> tuple[float, Array]:
-        return newton.improve(self.component, self.goal, times, self.max_age, self.options)
+        # What is doubtful about a step on the way is of no concern: the answer is priced afresh.
+        with collect_warnings():
+            return newton.improve(self.component, self.goal, times, self.max_age, self.options)
 
     def _polished(self, times: Array) -> Array:
         """Newton's method stalls at the corners of a law. With perfect detection, shortest paths do not."""

@@ -190,7 +190,7 @@ class DelayTimeInspection(RenewalCosts, Problem[DelayTimeInspectionResult]):
                 Cycle(events, self.horizon),
                 {"expected_failures": events[2], "expected_renewals": renewals},
             )
-        cost, downtime = costs @ counted.events, durations @ counted.events
+        cost, downtime = float(costs @ counted.events), float(durations @ counted.events)
         return DelayTimeInspectionResult(
             status=status,
             method=self.method,

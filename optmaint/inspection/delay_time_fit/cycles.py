@@ -111,7 +111,8 @@ def read_cycles(records: Columns, component: str | None, inspect_at_failure: boo
             histories[machines[row]].append(_Event(time, kind, row))
         elif inspect_at_failure and kind == "failure":
             other_failures[machines[row]].add(time)
-    entries, clears = [], []
+    entries = []
+    clears: list[tuple[float, bool]] = []
     for number, (machine, history) in enumerate(histories.items()):
         for start, events in _split(_with_adventitious(history, other_failures[machine])):
             onsets, last = [event for event in events if event.kind == "onset"], events[-1]

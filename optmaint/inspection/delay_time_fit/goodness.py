@@ -26,7 +26,7 @@ def goodness_of_fit(fit: Estimate, cycles: Cycles, bins: Array) -> GoodnessOfFit
         parts = zip(np.array_split(stretch, blocks), np.array_split(ages, blocks), strict=True)
         shortened = (cycles.cut_short(*part, ending) for part in parts)
         return np.concatenate(
-            [CycleLikelihoods(fit.model, part, fit.level).logs() for part in shortened if len(part)] or [[]]
+            [CycleLikelihoods(fit.model, part, fit.level).logs() for part in shortened if len(part)] or [ages]
         )
 
     def by_class(ages: Array, weights: Array | None = None) -> Array:

@@ -44,6 +44,8 @@ class Model:
     component_frailty: float = 0.0
     frailty_family: str = "gamma"
     frailty_effect: str = "hazard"
+    # Only for a search: over how much time to round off the corner where the rejuvenation equals a gap.
+    rounding: float = 0.0
 
     @property
     def adventitious_detection(self) -> float:
@@ -145,12 +147,14 @@ class CycleLikelihoods:
         stretches, model = self._stretches, self._model
         if not model.rejuvenation:
             return model.initial_age + stretches.start
-        kept = np.append(0.0, np.cumsum(np.maximum(stretches.end - stretches.start - model.rejuvenation, 0)))
+        excess = stretches.end - stretches.start - model.rejuvenation
+        fillet = np.maximum(model.rounding - np.abs(excess), 0) ** 2 / (4 * model.rounding) if model.rounding else 0.0
+        kept = np.append(0.0, np.cumsum(np.maximum(excess, 0) + fillet))
         numbers = np.arange(len(stretches.cycle))
         return model.initial_age + kept[numbers] - kept[numbers - stretches.behind]
 
     def _hazard_offsets(self, speeds: Array) -> tuple[Array, Array]:
-        """By stretch, the defect's cumulative hazard less H(speed x effective age); and in full at the stretch's end."""
+        """By stretch, the defect's cumulative hazard less H(speed x effective age); and in full at its end."""
         stretches, law = self._stretches, self._model.defect_time
         at_start = law.cumulative_hazard(speeds * self._effective_starts)
         at_end = law.cumulative_hazard(speeds * (self._effective_starts + stretches.end - stretches.start))

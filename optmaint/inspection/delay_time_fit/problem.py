@@ -1,6 +1,6 @@
 """The keys of `delay-time-fit`, and the choice among families."""
 
-from dataclasses import fields, replace
+from dataclasses import fields
 from itertools import product
 from typing import Annotated, Any, Literal
 
@@ -9,6 +9,7 @@ from pydantic import model_validator
 
 from optmaint.base.fields import Name
 from optmaint.base.problem import Problem
+from optmaint.base.result import Status
 from optmaint.core.arrays import floats
 from optmaint.core.distribution import Distribution
 from optmaint.errors import InputError, OptmaintError, warn
@@ -111,31 +112,29 @@ class DelayTimeFit(Problem[DelayTimeFitResult]):
     def _solve(self, options: SolveOptions) -> DelayTimeFitResult:
         cycles = self._cycles()
         fits = self._fit_candidates(cycles, options)
-        best = min(fits.values(), key=lambda fit: fit.aic)
+        best = min(fits.values(), key=lambda fit: (fit.is_spike, fit.aic))
         for doubt in best.doubts:
             warn(doubt)
         for name in (name for name, fit in fits.items() if not fit.converged and fit is not best):
             warn(f"the candidate {name} has no proper maximum; its figures are the best that were reached")
-        if not best.parameter_count:
-            status = "evaluated"
-        else:
-            status = "optimal" if best.converged and options.remaining else "feasible"
-        test = {} if self.bins is None else {"goodness_of_fit": goodness_of_fit(best, cycles, floats(self.bins))}
+        status: Status = "optimal" if best.converged and options.remaining else "feasible"
+        optional = self._in_use(best.model)
+        if self.bins is not None:
+            optional["goodness_of_fit"] = goodness_of_fit(best, cycles, floats(self.bins))
         return DelayTimeFitResult(
-            status=status,
+            status=status if best.parameter_count else "evaluated",
             method="maximum-likelihood",
-            **self._in_use(best.model),
             log_likelihood=best.log_likelihood,
             parameter_count=best.parameter_count,
             aic=best.aic,
             standard_errors=best.standard_errors,
             candidates={name: _candidate(fit) for name, fit in fits.items()},
             events=cycles.events,
-            **test,
+            **optional,
         )
 
     def _fit_candidates(self, cycles: Cycles, options: SolveOptions) -> dict[str, Estimate]:
-        keys = {field.name: getattr(self, field.name) for field in fields(Model)}
+        keys = {field.name: getattr(self, field.name) for field in fields(Model) if hasattr(self, field.name)}
         choices: list[Any] = [_DEFAULT_FAMILIES if law is None else [law] for law in (self.defect_time, self.delay)]
         fits: dict[str, Estimate] = {}
         failures: dict[str, OptmaintError] = {}
@@ -161,8 +160,7 @@ class DelayTimeFit(Problem[DelayTimeFitResult]):
         is_stretched = self.frailty_effect == "time" and (self.machine_frailty or self.component_frailty)
         impossible = np.ones(len(cycles), dtype=bool)
         for start, speed in product(parameters.starts(), np.geomspace(0.01, 100, 41) if is_stretched else [1.0]):
-            model = replace(parameters.model(start), machine_frailty=0.0, component_frailty=0.0)
-            impossible &= ~np.isfinite(CycleLikelihoods(model, cycles, FIRST_LEVEL).logs(speed))
+            impossible &= ~np.isfinite(CycleLikelihoods(parameters.model(start), cycles, FIRST_LEVEL).logs(speed))
             if not impossible.any():
                 return
         cycle = int(impossible.argmax())

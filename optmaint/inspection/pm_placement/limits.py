@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from optmaint.core.arrays import SAME_INSTANT, Array, floats
+from optmaint.errors import InputError
 
+MAX_CONTINUOUS_COUNT = 1000
 # A PM is strictly inside the horizon and after the one before it: by this share of the horizon, at least.
 _APART = 4 * SAME_INSTANT
 
@@ -47,31 +49,42 @@ class Limits:
                 corners.append(np.add.outer(ends, gap * np.arange(-repeats, repeats + 1)).ravel())
         return np.concatenate(corners)
 
-    def some_schedule(self, count: int | None, most: int) -> Array | None:
-        """Times that keep the limits: `count` of them, or else the fewest up to `most`. None if there are none.
-
-        The times that the n-th PM can have are a union of ranges, so this is exact where a grid is not.
-        """
-        least_gap, edge = max(self.min_gap, _APART * self.horizon), _APART * self.horizon
-        reachable = [np.zeros((1, 2))]
-        while len(reachable) - 1 != count and (
-            count or reachable[-1][-1, 1] + self.max_gap < self.horizon - self.slack
-        ):
-            ahead = merged(reachable[-1] + [least_gap if len(reachable) > 1 else edge, self.max_gap])
-            lows = np.maximum.outer(ahead[:, 0], self.windows[:, 0])
-            highs = np.minimum(np.minimum.outer(ahead[:, 1], self.windows[:, 1]), self.horizon - edge)
-            kept = lows <= highs + self.slack / 2
-            if not kept.any() or len(reachable) > most or (len(reachable) > 1 and self.min_gap > self.max_gap + edge):
-                return None
-            reachable.append(merged(np.column_stack([lows[kept], np.maximum(lows, highs)[kept]])))
+    def some_schedule(self, count: int | None) -> Array | None:
+        """Times that keep the limits: `count` of them, or else the fewest. None if there are none."""
+        reachable = self._reachable(count)
+        if reachable is None:
+            return None
         times, gap = [self.horizon], 0.0
-        for ranges in reachable[:0:-1]:
+        for ranges in reachable[::-1]:
             latest = times[-1] - gap
-            low, high = ranges[ranges[:, 0] <= latest + self.slack][-1]
+            low, high = ranges[max(0, int(np.searchsorted(ranges[:, 0], latest + self.slack, "right")) - 1)]
             times.append(max(low, min(high, latest)))
-            gap = least_gap
+            gap = self._least_gap
         path = floats([0.0, *times[::-1]])
         return path[1:-1] if self.allows(path[:-1], path[1:]).all() else None
+
+    @property
+    def _least_gap(self) -> float:
+        return max(self.min_gap, _APART * self.horizon)
+
+    def _reachable(self, count: int | None) -> list[Array] | None:
+        """For each PM in turn, the ranges of time that it can have: exact, where a grid is not."""
+        edge = _APART * self.horizon
+        reachable: list[Array] = []
+        ranges = ever = np.zeros((1, 2))
+        while len(reachable) != count and (count or ranges[-1, 1] + self.max_gap < self.horizon - self.slack):
+            if len(reachable) == MAX_CONTINUOUS_COUNT:
+                raise InputError(f"the limits need over {MAX_CONTINUOUS_COUNT:,} PMs: widen max_gap, or give a step")
+            gaps = floats([self._least_gap if reachable else edge, self.max_gap])
+            lows = np.maximum.outer(ranges[:, 0] + gaps[0], self.windows[:, 0])
+            highs = np.minimum(np.minimum.outer(ranges[:, 1] + gaps[1], self.windows[:, 1]), self.horizon - edge)
+            kept = lows <= highs + self.slack / 2
+            ranges = merged(np.column_stack([lows[kept], np.maximum(lows, highs)[kept]]))
+            before, ever = ever, merged(np.vstack([ever, ranges]))
+            if not len(ranges) or (count is None and np.array_equal(before, ever)):
+                return None
+            reachable.append(ranges)
+        return reachable
 
 
 def merged(ranges: Array) -> Array:

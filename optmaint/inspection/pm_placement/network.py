@@ -16,12 +16,11 @@ import numpy as np
 from optmaint.core.arrays import Array
 from optmaint.core.paths import polish_path, shortest_path
 from optmaint.core.search import beats
-from optmaint.errors import InputError, warn
+from optmaint.errors import warn
 from optmaint.inspection.arrivals import Arrivals, Kernel
-from optmaint.inspection.pm_placement.limits import Limits
+from optmaint.inspection.pm_placement.limits import MAX_CONTINUOUS_COUNT, Limits
 from optmaint.options import SolveOptions
 
-MAX_CONTINUOUS_COUNT = 1000
 _SEED_POINTS, _MOST_SEED_POINTS = 400, 2400
 _POINTS_PER_PM = 6
 
@@ -79,10 +78,7 @@ class Placement:
 
     def best_continuous_times(self, count: int | None, options: SolveOptions) -> Array | None:
         """The best path on a grid, polished; with a free count, so are longer and shorter ones while they gain."""
-        feasible = self.limits.some_schedule(count, MAX_CONTINUOUS_COUNT)
-        if feasible is None:
-            if count is None and self.limits.some_schedule(None, 20 * MAX_CONTINUOUS_COUNT) is not None:
-                raise InputError(f"the limits need over {MAX_CONTINUOUS_COUNT:,} PMs: widen max_gap, or give a step")
+        if (feasible := self.limits.some_schedule(count)) is None:
             return None
         network, best = self._seed(feasible, count, options)
         best = self._polished(best, options)
@@ -125,7 +121,7 @@ class Placement:
             times = network.best_times(count, options)
         except TimeoutError:
             return None
-        times = self.limits.some_schedule(count, count) if times is None else times
+        times = self.limits.some_schedule(count) if times is None else times
         return None if times is None else self._polished(times, options)
 
     def _polished(self, times: Array, options: SolveOptions) -> Array:

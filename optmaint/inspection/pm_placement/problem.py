@@ -16,8 +16,8 @@ from optmaint.errors import InputError, SolveError, warn
 from optmaint.inspection.arrivals import Arrivals, failing
 from optmaint.inspection.intervals import STOPPED_EARLY
 from optmaint.inspection.keys import DefectProcess, RisingTimes, check_count_matches, tidy
-from optmaint.inspection.pm_placement.limits import Limits, merged
-from optmaint.inspection.pm_placement.network import MAX_CONTINUOUS_COUNT, Placement
+from optmaint.inspection.pm_placement.limits import MAX_CONTINUOUS_COUNT, Limits, merged
+from optmaint.inspection.pm_placement.network import Placement
 from optmaint.options import SolveOptions, relative_gap
 
 MAX_GRID_POINTS = 6000

@@ -29,6 +29,7 @@ class WearLife:
         self._slack = SAME_INSTANT if has_atoms else 0.0
         self._integral = RunningIntegral(survival, self._edges)
         self.mean = self._integral.total
+        self._bulk, self._reaches = self.outlived_by(1e-4), (self.outlived_by(1e-18), self.outlived_by(1e-9))
         self.least = float(corners[survival(corners * (1 - 1e-12)) == 1].max(initial=0.0))
         self.greatest = float(corners[survival(corners * (1 + 1e-12)) == 0].min(initial=math.inf))
 
@@ -78,16 +79,22 @@ class WearLife:
         ages = np.concatenate([ends, times, ends + np.inf], axis=-1)
         return np.array(np.broadcast_arrays(*self.between(ages[..., :-1], ages[..., 1:], share)))
 
-    def periodic(self, intervals: Array, share: float, most_listed: int = 4096) -> Array:
-        """The figures of a whole cycle for each of `intervals`."""
-        bulk, reach = self.outlived_by(1e-4), self.outlived_by(1e-18)
-        sizes = 2 ** np.ceil(np.log2(np.maximum(share * bulk / intervals, 8)))
-        totals = np.empty((4, len(intervals)))
+    def periodic(self, intervals: Array, shares: Values, rough: bool = False) -> Array:
+        """The figures of a whole cycle for each of `intervals`; `rough` ones are good to about 1e-8."""
+        intervals, shares = np.broadcast_arrays(intervals, shares)
+        sizes = 2 ** (np.ceil(2 * np.log2(np.maximum(shares * self._bulk / intervals, 2))) / 2)
+        stretch = self._reaches[rough] / self._bulk
+        totals = np.empty((4, *intervals.shape))
         for size in np.unique(sizes):
-            checks, weights = sum_rule(size * reach / bulk, [size], most_listed)
-            group = intervals[sizes == size, None]
+            checks, weights = sum_rule(size * stretch, [size], 1024 if rough else 50_000)
+            group, share = intervals[sizes == size, None], shares[sizes == size, None]
             totals[:, sizes == size] = np.array(self.between(group * checks, group * (checks + 1), share)) @ weights
         return totals
+
+    def periodic_or_never(self, interval: float, share: float) -> Array:
+        if math.isinf(interval):
+            return self.listed(np.empty(0), share)[:, 0]
+        return self.periodic(np.array([interval]), share)[:, 0]
 
     def window(self, count: int, share: Values) -> Array:
         """Checks spread evenly between the first age that can be condemned and the last that can be reached."""

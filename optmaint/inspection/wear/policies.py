@@ -9,8 +9,8 @@ import numpy as np
 
 from optmaint.core.arrays import Array, Values, floats
 from optmaint.core.paths import least_ratio, polish_path, shortest_path
-from optmaint.core.search import beats, minimise
-from optmaint.inspection.intervals import best_interval, log_grid
+from optmaint.core.search import beats, minimise, minimise_rows
+from optmaint.inspection.intervals import best_interval
 from optmaint.inspection.wear.life import WearLife
 from optmaint.options import SolveOptions
 
@@ -31,6 +31,14 @@ def _shares(points: int) -> Array:
     return np.concatenate([ends, np.linspace(0.05, 1, points), 1 - ends])
 
 
+def _settled_share(value_of: Callable[[float], float], share: float) -> float:
+    """Close to `share`, by Brent's method, as each value is dear."""
+    from scipy.optimize import minimize_scalar
+
+    nearby = minimize_scalar(value_of, bounds=(0.99 * share, min(1.0, 1.01 * share)), options={"xatol": 1e-6 * share})
+    return float(nearby.x) if nearby.fun < value_of(share) else share
+
+
 @dataclass(frozen=True)
 class WearSearch:
     """Minimise `prices` over `lengths`, each weighing the four figures of a cycle. A given `share` is kept."""
@@ -48,15 +56,13 @@ class WearSearch:
         return self._ratio(self.life.listed(times, share).sum(axis=-1))
 
     def periodic_value(self, interval: float, share: float) -> float:
-        if math.isinf(interval):
-            return self.listed_value(np.empty(0), share)
-        return float(self._ratio(self.life.periodic(floats([interval]), share))[0])
+        return float(self._ratio(self.life.periodic_or_never(interval, share)))
 
-    def _best_share(self, values: Callable[[Array], Array], grid: Array, rtol: float = 1e-9) -> float:
+    def _best_share(self, values: Callable[[Array], Array], grid: Array, rtol: float = 1e-9, valleys: int = 4) -> float:
         """Where the threshold makes no difference, it is the failure level."""
         if self.share is not None:
             return self.share
-        best = minimise(values, grid[(grid > 0) & (grid <= 1)], rtol=rtol)
+        best = minimise(values, grid[(grid > 0) & (grid <= 1)], rtol=rtol, valleys=valleys)
         return best.at if beats(best.value, values(np.ones(1))[0]) else 1.0
 
     def _one_by_one(self, value_of: Callable[[float], float]) -> Callable[[Array], Array]:
@@ -100,26 +106,43 @@ class WearSearch:
 
     def periodic(self) -> tuple[Policy, bool]:
         """The policy, and whether the search for its interval was complete."""
-        share = self._best_share(self._one_by_one(self._least_periodic_value), _shares(80), rtol=1e-7)
+        shares = np.append(_shares(56), 1 - 1 / np.arange(2, 16))
+        share = self._best_share(self._least_periodic_values, shares, rtol=1e-6, valleys=3)
+        span = (share * self._shortest, self._longest)
         interval, complete = best_interval(
-            lambda each: self.periodic_value(each, share), *self._intervals(share), self.options, rtol=1e-9
+            lambda each: self.periodic_value(each, share),
+            span,
+            self._corner_intervals(floats([share]))[0],
+            self.options,
         )
         return Policy(share if interval < math.inf else self.share or 1.0, None, interval), complete
 
-    def _intervals(self, share: float) -> tuple[tuple[float, float], Array]:
-        """The span of intervals worth trying, and kinks. The best number of checks goes as the root of a cost ratio."""
-        life = self.life
-        most_checks = np.clip(5 * np.sqrt(self.prices[1:3].max() / max(self.prices[0], 1e-300)), 30, 1000)
-        corners = np.append(life.corners, share * life.corners)
-        kinks = np.divide.outer(corners, np.arange(1, max(2, 40 // max(1, len(corners))) + 1)).ravel()
-        return (share * life.mean / most_checks, 1.5 * life.outlived_by(1e-6)), kinks
+    @property
+    def _shortest(self) -> float:
+        """Interval worth trying, at a share of 1. The best number of checks goes as the root of a ratio of costs."""
+        return self.life.mean / np.clip(5 * np.sqrt(self.prices[1:3].max() / max(self.prices[0], 1e-300)), 20, 500)
 
-    def _least_periodic_value(self, share: float) -> float:
-        span, kinks = self._intervals(share)
-        grid = np.append(log_grid(*span), kinks[kinks > span[0]])
-        return minimise(
-            lambda intervals: self._ratio(self.life.periodic(intervals, share)), grid, valleys=2, rtol=1e-7
-        ).value
+    @property
+    def _longest(self) -> float:
+        return 1.5 * self.life.outlived_by(1e-6)
+
+    def _corner_intervals(self, shares: Array) -> Array:
+        """For each share, those with a check just as parts at a corner of their law are condemned, or would fail."""
+        corners = self.life.corners
+        ages = np.divide.outer(corners, np.arange(1, max(2, 20 // max(1, len(corners))) + 1)).ravel()
+        return np.hstack([np.outer(shares, ages), np.broadcast_to(ages, (len(shares), len(ages)))])
+
+    def _least_periodic_values(self, shares: Array) -> Array:
+        def values(intervals: Array) -> Array:
+            figures = self.life.periodic(intervals, shares[:, None], rough=True)
+            return self._ratio(figures.reshape(4, -1)).reshape(intervals.shape)
+
+        self.options.report("scanning thresholds")
+        if not self.options.remaining:
+            return np.full(len(shares), np.inf)
+        scan = np.geomspace(shares * self._shortest, self._longest, 70, axis=1)
+        grid = np.sort(np.hstack([scan, np.maximum(self._corner_intervals(shares), scan[:, :1])]))
+        return minimise_rows(values, grid, valleys=2, rtol=1e-6)[1]
 
     def irregular(self, count: int | None, max_count: int) -> Policy:
         def rough(share: float) -> float:
@@ -128,13 +151,9 @@ class WearSearch:
         def polished(share: float) -> Array:
             return self._polished(self._best_path(share, count, max_count), share)
 
-        share = self._best_share(self._one_by_one(rough), _shares(40), rtol=1e-3)
-        if self.share is None and len(self._best_path(share, count, max_count)):
-            nearby = share * np.array([0.99, 1, 1.01])
-            values = self._one_by_one(lambda each: self.listed_value(polished(each), each))
-            share = (
-                minimise(values, np.minimum(nearby, 1), valleys=1, rtol=1e-4).at if self.options.remaining else share
-            )
+        share = self._best_share(self._one_by_one(rough), _shares(40), rtol=2e-3, valleys=3)
+        if self.share is None and len(self._best_path(share, count, max_count)) and self.options.remaining:
+            share = _settled_share(lambda each: self.listed_value(polished(each), each), share)
         times = polished(share)
         if count is None and not beats(self.listed_value(times, share), self.listed_value(times[:0], share)):
             return Policy(self.share or 1.0, times[:0])
@@ -152,7 +171,7 @@ class WearSearch:
         chains = np.multiply.outer(life.corners, share**-links).ravel()
         return np.unique(np.concatenate([[0.0], grid, chains[chains <= last], [np.inf]]))
 
-    def _arcs(self, figures: tuple[Array, ...], ratio: float) -> Array:
+    def _arcs(self, figures: tuple[Array, ...], ratio: float) -> Values:
         return sum(weight * figure for weight, figure in zip(self.prices - ratio * self.lengths, figures, strict=True))
 
     def _best_path(self, share: float, count: int | None, max_count: int) -> Array:
@@ -179,6 +198,4 @@ class WearSearch:
             path = np.concatenate([[-np.inf], np.log(times), [np.inf]])
             return np.exp(polish_path(arc, path, 0.01, 1e-8, self.options)[1:-1])
 
-        for _ in range(2):
-            times = best_at(self.listed_value(times, share))
-        return times
+        return best_at(self.listed_value(times, share))

@@ -11,7 +11,7 @@ from optmaint.base.fields import Count, FloatOrNever, NonNegative, Positive, Pos
 from optmaint.base.problem import Problem
 from optmaint.base.result import Result, Status
 from optmaint.base.views import Chart, Instants, Level, Line, Mark, TextTable
-from optmaint.core.arrays import floats
+from optmaint.core.arrays import Array, floats
 from optmaint.errors import InputError, collect_warnings, warn
 from optmaint.inspection.intervals import STOPPED_EARLY
 from optmaint.inspection.keys import RenewalCosts, RisingTimes, Stage, check_count_matches
@@ -138,19 +138,8 @@ class WearInspection(RenewalCosts, Problem[WearInspectionResult]):
         if status != "evaluated" and not options.remaining:
             warn(STOPPED_EARLY)
             status = "feasible"
-        if policy.times is None and math.isfinite(policy.interval):
-            figures = life.periodic(floats([policy.interval]), policy.share, most_listed=200_000)[:, 0]
-        else:
-            stretches = life.listed(np.empty(0) if policy.times is None else policy.times, policy.share)
-            figures = stretches.sum(axis=1)
-        schedule: dict[str, Any] = {"interval": policy.interval}
-        if policy.times is not None:
-            schedule = {"count": len(policy.times), "times": policy.times.tolist()}
-            schedule |= {
-                "failure_probabilities": stretches[2].tolist(),
-                "found_probabilities": stretches[1, :-1].tolist(),
-            }
-        cost, length = self._costs @ figures[:3], lengths @ figures
+        figures, schedule = _described(life, policy)
+        cost, length = float(self._costs @ figures[:3]), float(lengths @ figures)
         if (unavailable := self._durations @ figures[:3] / length) > 1:
             warn("the checks take more time than there is: space them further apart than inspection_duration")
         return WearInspectionResult(
@@ -175,15 +164,25 @@ class WearInspection(RenewalCosts, Problem[WearInspectionResult]):
             policy, complete = search.periodic()
             return policy, "optimal" if complete else "feasible"
         if self.schedule == "irregular":
-            return search.irregular(self.count, self.max_count), "feasible"
-        if math.isinf(search.life.greatest):
+            policy, settled = search.irregular(self.count, self.max_count), "feasible"
+        elif math.isinf(search.life.greatest):
             raise InputError(
                 'schedule "window" needs a greatest life, and wear_rate has no least value above 0: '
                 'set schedule to "periodic" or "irregular"'
             )
-        if self.count is not None:
-            return search.window(range(self.count, self.count + 1)), settled
-        policy = search.window(range(self.max_count + 1))
-        if policy.times is not None and 0 < len(policy.times) == self.max_count:
+        elif self.count is None:
+            policy, settled = search.window(range(self.max_count + 1)), "optimal"
+        else:
+            policy = search.window(range(self.count, self.count + 1))
+        if self.count is None and policy.times is not None and 0 < len(policy.times) == self.max_count:
             warn(f"the best count is max_count, {self.max_count}: more checks may be better still")
-        return policy, "optimal"
+        return policy, settled
+
+
+def _described(life: WearLife, policy: Policy) -> tuple[Array, dict[str, Any]]:
+    """The figures of a life cycle, and the result's fields for the schedule."""
+    if policy.times is None:
+        return life.periodic_or_never(policy.interval, policy.share), {"interval": policy.interval}
+    stretches = life.listed(policy.times, policy.share)
+    chances = {"failure_probabilities": stretches[2].tolist(), "found_probabilities": stretches[1, :-1].tolist()}
+    return stretches.sum(axis=1), {"count": len(policy.times), "times": policy.times.tolist(), **chances}
