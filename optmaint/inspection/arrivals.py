@@ -48,6 +48,11 @@ def still_waiting(delay: Distribution, age: Array) -> Array:
     return np.where(age > 0, delay.survival(delay.just_before(age)), 1.0)
 
 
+def waiting_cuts(delay: Distribution) -> Array:
+    """Where `still_waiting` bends or jumps, which for a law with atoms is an instant after the law itself does."""
+    return cuts_of(delay) / delay.just_before(1.0)
+
+
 def finite(values: Array) -> Array:
     """A density is infinite only where a node has been rounded onto its pole; that mass is accounted for apart."""
     return np.where(np.isfinite(values), values, 0.0)
@@ -71,7 +76,7 @@ class Kernel:
 
 def failing(delay: Distribution) -> Kernel:
     """The chance of having failed."""
-    return Kernel((lambda age: np.where(age > 0, delay.cdf(delay.just_before(age)), 0.0),), cuts_of(delay))
+    return Kernel((lambda age: np.where(age > 0, delay.cdf(delay.just_before(age)), 0.0),), waiting_cuts(delay))
 
 
 @dataclass(frozen=True)

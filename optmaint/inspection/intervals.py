@@ -1,4 +1,4 @@
-"""The search for an inspection interval, and the chart of what it looked at."""
+"""The search for an inspection interval, and how intervals are shown."""
 
 import math
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from optmaint.base.views import Chart, Level, Line, Mark, Points
+from optmaint.base.views import Chart, Level, Line, Mark, Points, TextTable
 from optmaint.core.arrays import Array, Values, floats
 from optmaint.core.search import minimise
 from optmaint.errors import collect_warnings, warn
@@ -88,3 +88,8 @@ def interval_chart(
         if math.isfinite(interval):
             marks.append(Points([interval], [figure_of(interval)], f"every {interval:.4g}", highlight=True))
     return Chart(f"{label.capitalize()} against the inspection interval", "interval", label, marks, log_x=True)
+
+
+def times_table(title: str, times: tuple[float, ...]) -> TextTable:
+    gaps = np.diff(times, prepend=0.0).tolist()
+    return TextTable(title, ["time", "since the last"], list(zip(times, gaps, strict=True)))

@@ -22,7 +22,7 @@ from optmaint.base.result import Result, Status
 from optmaint.base.views import Chart
 from optmaint.core.arrays import Array
 from optmaint.errors import InputError, warn
-from optmaint.inspection.arrivals import Arrivals, Kernel, cuts_of, reach_of, still_waiting
+from optmaint.inspection.arrivals import Arrivals, Kernel, cuts_of, reach_of, still_waiting, waiting_cuts
 from optmaint.inspection.intervals import best_interval, interval_chart
 from optmaint.inspection.keys import DefectProcess, InspectionCosts
 from optmaint.inspection.series import fading_terms, sum_rule
@@ -120,7 +120,7 @@ class PlantInspection(InspectionCosts, DefectProcess, Problem[PlantInspectionRes
 
     def _fate(self, interval: float) -> Kernel:
         """The chances of being found and of failing, for a defect of a given age at its first inspection."""
-        detection, cuts = self.detection_probability, cuts_of(self.delay)
+        detection, cuts = self.detection_probability, waiting_cuts(self.delay)
         terms = min(fading_terms(1 - detection), reach_of(self.delay) / interval)
         misses, weights = sum_rule(terms, cuts / interval)
         chances = weights * detection * (1 - detection) ** misses

@@ -113,6 +113,7 @@ def test_descent_finds_what_enumeration_does(keys, monkeypatch):
 def test_continuous_ages_do_at_least_as_well_as_a_fine_grid(pair, keys):
     problem = with_laws(pair, schedule="irregular", failure_cost=400, **keys)
     result = problem.solve()
+    assert not result.warnings
     assert result.cost_rate <= problem.replace(step=0.25).solve().cost_rate * (1 + 1e-7)
     assert result.times[-1] <= keys.get("max_age", math.inf)
 

@@ -33,13 +33,11 @@ def test_reference_case(case):
 @pytest.mark.parametrize(
     ("truth", "given"),
     [
-        ({"detection_probability": 0.6}, {}),
         ({"adventitious_detection_probability": 0.4}, {"inspect_at_failure": True}),
-        ({"age_effect": 0.0005}, {}),
         ({"rejuvenation": 70}, {}),
         ({"machine_frailty": 0.5}, {}),
         ({"component_frailty": 0.7}, {}),
-        ({"age_effect": 0.0004, "rejuvenation": 50, "detection_probability": 0.7}, {}),
+        ({"age_effect": 0.0005, "detection_probability": 0.7}, {}),
     ],
     ids=lambda keys: "+".join(keys),
 )

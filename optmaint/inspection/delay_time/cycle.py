@@ -25,7 +25,7 @@ from optmaint.core.arrays import SAME_INSTANT, Array, Values
 from optmaint.core.distribution import Distribution
 from optmaint.core.parametric import Parametric
 from optmaint.errors import InputError
-from optmaint.inspection.arrivals import Arrivals, Kernel, cuts_of, reach_of, still_waiting
+from optmaint.inspection.arrivals import Arrivals, Kernel, reach_of, still_waiting, waiting_cuts
 from optmaint.inspection.series import RunningIntegral, fading_terms, ragged_ranges, sum_rule
 
 MAX_PAIRS = 1_000_000
@@ -88,7 +88,7 @@ class Component:
         delay = self.delay
         has_formula = all(isinstance(part, Parametric) for part in getattr(delay, "parts", [delay]))
         remaining = delay.excess_mean if has_formula and delay.family != "competing" else _tail(delay.survival, delay)
-        return Kernel((partial(still_waiting, delay), remaining), cuts_of(delay))
+        return Kernel((partial(still_waiting, delay), remaining), waiting_cuts(delay))
 
     @cached_property
     def _kernel_with_squares(self) -> Kernel:

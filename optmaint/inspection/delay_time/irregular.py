@@ -11,6 +11,7 @@ Algorithms 8-1 to 8-4). Imperfect detection and a horizon have no such form; tha
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import combinations, product
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from optmaint.core.arrays import SAME_INSTANT, Array
 from optmaint.core.paths import least_ratio, polish_path, shortest_path
 from optmaint.core.search import beats
 from optmaint.errors import collect_warnings, warn
-from optmaint.inspection.arrivals import reach_of
+from optmaint.inspection.arrivals import cuts_of, reach_of
 from optmaint.inspection.delay_time import newton
 from optmaint.inspection.delay_time.cycle import NO_TIMES, Component, Cycle, Goal
 from optmaint.inspection.delay_time.grid_search import GridSearch, Subset, on_grid, prefix_lengths, resampled
@@ -29,6 +30,7 @@ MAX_GRID_POINTS = 2500
 # Inspections matter until the chance of no defect is down to 1e-10, and then while that defect may be waiting.
 _LAST_HAZARD, _LAST_DELAY_HAZARD = 23.0, 10.0
 _SEED_POINTS = 500
+_SHIFTED = 5
 _MOST_SEARCHED_PAIRS = 30_000
 
 
@@ -138,7 +140,7 @@ class IrregularSearch:
         law, cuts = self.component.defect_time, self.component.arrivals.cuts
         end, points = min(self._reach, self.max_age), max(points, 2 * (self.count or 0))
         hazards = min(_LAST_HAZARD, law.cumulative_hazard(end)) * np.linspace(0, 1, 2 * points // 3) ** 2
-        corners = np.add.outer(np.append(0.0, cuts[:10]), self.component.kernel.cuts[:10])
+        corners = np.add.outer(np.append(0.0, cuts[:10]), cuts_of(self.component.delay)[:10])
         spare = end * np.linspace(1, 2, (self.count or 0) + 1)
         even = np.linspace(0, end, max(points // 3, (self.count or 0) + 1))
         waits = law.quantile(0.5) + self.component.delay.time_at_hazard(
@@ -226,9 +228,31 @@ class IrregularSearch:
             return newton.improve(self.component, self.goal, times, self.max_age, self.options)
 
     def _polished(self, times: Array) -> Array:
-        """Newton's method stalls at the corners of a law. With perfect detection, shortest paths do not."""
-        if self.component.missed or not (self._has_corners and len(times)):
+        """Newton's method stalls at the corners of a law, where a search without derivatives does not."""
+        if not (self._has_corners and len(times)):
             return times
+        with collect_warnings():
+            return self._by_shifts(times) if self.component.missed else self._by_paths(times)
+
+    def _by_shifts(self, times: Array) -> Array:
+        """Shift runs of the first few inspections, which matter most, by ever smaller amounts."""
+        places = np.arange(len(times))
+        edges = sorted({*range(min(len(times), _SHIFTED + 1)), len(times)})
+        runs = [(places >= first) & (places < last) for first, last in combinations(edges, 2)]
+        value, gap = self.value(times), float(np.median(np.diff(times, prepend=0.0)))
+        width = gap / 8
+        while width > 1e-7 * gap and self.options.remaining:
+            before = value
+            for run, sign in product(runs, (-1, 1)):
+                trial = times + sign * width * run
+                is_allowed = (np.diff(trial, prepend=0.0) > 0).all() and trial[-1] <= self.max_age
+                if is_allowed and (other := self.value(trial)) < value:
+                    value, times = other, trial
+            if value >= before - 1e-8 * abs(before):
+                width /= 4
+        return times
+
+    def _by_paths(self, times: Array) -> Array:
         component, end = self.component, np.finfo(float).max
 
         def best_at(value: float) -> Array:

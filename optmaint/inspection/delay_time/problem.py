@@ -9,7 +9,7 @@ from pydantic import model_validator
 from optmaint.base.fields import Count, FloatOrNever, Positive, PositiveOrNever, Probability
 from optmaint.base.problem import Problem
 from optmaint.base.result import Result, Status
-from optmaint.base.views import Chart, Instants, Line, Mark
+from optmaint.base.views import Chart, Instants, Line, Mark, TextTable
 from optmaint.core.arrays import SAME_INSTANT, Array, floats
 from optmaint.core.search import beats
 from optmaint.errors import InputError, collect_warnings, warn
@@ -18,7 +18,7 @@ from optmaint.inspection.delay_time import horizon as finite_horizon
 from optmaint.inspection.delay_time.cycle import NO_TIMES, Component, Cycle, Goal
 from optmaint.inspection.delay_time.irregular import IrregularSearch
 from optmaint.inspection.delay_time.searches import HorizonSearch, long_run_interval
-from optmaint.inspection.intervals import STOPPED_EARLY, interval_chart
+from optmaint.inspection.intervals import STOPPED_EARLY, interval_chart, times_table
 from optmaint.inspection.keys import RenewalCosts, RisingTimes, Stage, check_count_matches, tidy
 from optmaint.options import SolveOptions
 
@@ -52,6 +52,12 @@ class DelayTimeInspectionResult(Result):
     """Over the horizon, if there is one."""
     expected_renewals: float | None = None
     """Failures and finds over the horizon, if there is one."""
+
+    def _tables(self) -> dict[str, TextTable | None]:
+        if not self.times:
+            return {"times": None}
+        unused: dict[str, None] = {"interval": None} if math.isinf(self.interval) else {}
+        return {"times": times_table("inspections", self.times), **unused}
 
     def _charts(self, instance: "DelayTimeInspection") -> list[Chart]:
         times, component = floats(self.times), instance._component()

@@ -7,7 +7,7 @@ import numpy as np
 
 from optmaint.core.arrays import SAME_INSTANT, Array
 from optmaint.errors import InputError
-from optmaint.inspection.arrivals import reach_of
+from optmaint.inspection.arrivals import cuts_of, reach_of
 from optmaint.inspection.delay_time.cycle import NO_TIMES, Component, Goal
 from optmaint.inspection.delay_time.grid_search import GridSearch, Subset
 from optmaint.inspection.delay_time.horizon import MAX_INSPECTIONS, Method, Pricer, approximate_events, inspection_ages
@@ -28,7 +28,7 @@ def _span(component: Component) -> tuple[float, float]:
 
 def _kinks(component: Component) -> Array:
     """Intervals with an inspection just at a corner or a peak of the defect time, or a corner of the delay."""
-    onsets, delays = component.arrivals.cuts, component.kernel.cuts
+    onsets, delays = component.arrivals.cuts, cuts_of(component.delay)
     corners = np.concatenate([onsets, delays, np.add.outer(onsets[:4], delays[:4]).ravel()])
     return np.divide.outer(corners, np.arange(1, np.clip(150 // max(1, len(corners)), 1, 25) + 1)).ravel()
 

@@ -9,12 +9,12 @@ from pydantic import Field, model_validator
 from optmaint.base.fields import Count, NonNegative, Positive
 from optmaint.base.problem import Problem
 from optmaint.base.result import Result, Status
-from optmaint.base.views import Chart, Instants, Line, Mark, Spans
+from optmaint.base.views import Chart, Instants, Line, Mark, Spans, TextTable
 from optmaint.core.arrays import SAME_INSTANT, Array, floats
 from optmaint.core.search import beats
 from optmaint.errors import InputError, SolveError, warn
 from optmaint.inspection.arrivals import Arrivals, failing
-from optmaint.inspection.intervals import STOPPED_EARLY
+from optmaint.inspection.intervals import STOPPED_EARLY, times_table
 from optmaint.inspection.keys import DefectProcess, RisingTimes, check_count_matches, tidy
 from optmaint.inspection.pm_placement.limits import MAX_CONTINUOUS_COUNT, Limits, merged
 from optmaint.inspection.pm_placement.network import Placement
@@ -41,6 +41,9 @@ class PmPlacementResult(Result):
     """From the program: no schedule has a lower objective."""
     gap: float | None = None
     """From the program: the relative distance of its objective from `bound`."""
+
+    def _tables(self) -> dict[str, TextTable | None]:
+        return {"times": times_table("PMs", self.times)} if self.times else {}
 
     def _charts(self, instance: "PmPlacement") -> list[Chart]:
         ages = np.linspace(0, instance.horizon, 401)[1:]

@@ -66,9 +66,9 @@ class WearInspectionResult(Result):
     def _tables(self) -> dict[str, TextTable | None]:
         if not (self.times and self.failure_probabilities and self.found_probabilities):
             return dict.fromkeys(("failure_probabilities", "found_probabilities"))
-        ages, found = (*self.times, math.inf), (*self.found_probabilities, None)
+        ages, found = (*self.times, "later"), (*self.found_probabilities, None)
         rows = list(zip(ages, self.failure_probabilities, found, strict=True))
-        table = TextTable("checks", ["age", "fails before it", "condemned at it"], rows)
+        table = TextTable("checks", ["age", "fails before", "condemned"], rows)
         return {"times": table, "failure_probabilities": None, "found_probabilities": None}
 
     def _charts(self, instance: "WearInspection") -> list[Chart]:
