@@ -38,6 +38,8 @@ class Reasons:
     move_saving: Array
     # The rise of the objective without the task; infinite if a life limit needs it.
     skip_cost: Array
+    # Whether it would cause an outage at `alone`, and causes none where it is.
+    avoids_outage: Array
     # The key of a rule that moving the task to `alone` would break, or "".
     obstacles: Array
 
@@ -60,6 +62,7 @@ class Reasons:
             np.where(moved, here - there, 0.0),
             np.where(moved, shared[1] - shared[0], 0.0),
             own.wear_without() - here - shared[0],
+            moved & outages[1] & ~outages[0],
             np.where(moved, _obstacles(plant, bill, rows, both, own.preventive + setups, outages[1]), ""),
         )
         order = np.argsort(instants, kind="stable")

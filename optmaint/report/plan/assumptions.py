@@ -37,8 +37,8 @@ def _time_and_wear(dossier: Dossier) -> Assumptions:
     listed = "; ".join(f"{counted(number, 'component')} {kind}" for kind, number in kinds.items() if number)
     yield "Failures", f"{listed}. Failures are independent, take no time, and do not move the planned dates."
     yield "Lifetimes", "The lifetimes and costs are taken as exact. Failure costs are averages, not forecasts."
-    if rates := {unit.usage for unit in units} - {1.0}:
-        usage = _range(np.array([*rates, *(unit.usage for unit in units)]))
+    if any(unit.usage != 1 for unit in units):
+        usage = _range(np.array([unit.usage for unit in units]))
         yield "Usage", f"Ages, lifetimes and limits are in operating time: {usage} for each unit of calendar time."
 
 

@@ -19,10 +19,10 @@ from optmaint.scheduling.summary import Summary, figure
 # The report and the workbook list no more; tasks.csv and result.json always have every task.
 MAX_TASKS_EXPLAINED = 200_000
 _OBSTACLES = {
-    "freeze_until": "the plan is frozen then",
-    "crew_hours": "the crew has no room then",
-    "budgets": "the budget has no room then",
-    "allow_outages": "it would stop the plant then",
+    "freeze_until": "the plan is frozen at its own date",
+    "crew_hours": "the crew has no room at its own date",
+    "budgets": "the budget has no room at its own date",
+    "allow_outages": "it would stop the plant at its own date",
 }
 
 
@@ -53,36 +53,33 @@ class Dossier:
         return (self.timeline.dates or self.timeline.times)[instant]
 
     def _explained(self, reasons: Reasons) -> Iterator[Explained]:
-        columns = (reasons.rows, reasons.instants, reasons.alone, reasons.move_cost, reasons.move_saving)
-        lists = (column[:MAX_TASKS_EXPLAINED].tolist() for column in (*columns, reasons.skip_cost, reasons.obstacles))
-        for row, instant, alone, cost, saving, skip_cost, obstacle in zip(*lists, strict=True):
-            why = self._pin(row, instant) or self._timing(instant, alone, cost, saving, obstacle)
+        figures = (reasons.instants, reasons.alone, reasons.move_cost, reasons.move_saving, reasons.skip_cost)
+        lists = (column[:MAX_TASKS_EXPLAINED].tolist() for column in (reasons.rows, *figures))
+        for task, (row, instant, alone, cost, saving, skip_cost) in enumerate(zip(*lists, strict=True)):
+            why = self._by_rule(row, instant) or self._by_cost(reasons, task)
             yield Explained(self.schedule.components[row], instant, alone, cost, saving, skip_cost, why)
 
-    def _pin(self, row: int, instant: int) -> str | None:
+    def _by_rule(self, row: int, instant: int) -> str | None:
         rules = self.plant.rules
+        if rules.blackout[instant] or rules.forbidden[row, instant]:
+            return "As given, though it is not allowed then."
         if rules.fixed[row, instant]:
             return "Fixed at this date."
         return "Kept from the previous plan." if instant < rules.frozen_until else None
 
-    def _timing(self, instant: int, alone: int, cost: float, saving: float, obstacle: str) -> str:
-        if alone == instant:
-            return "Its own best date." if self._is_open(instant) else "No allowed date suits it."
-        shift = (
-            f"{self.summary.span(abs(instant - alone) * self.timeline.step)} {'late' if instant > alone else 'early'}"
-        )
+    def _by_cost(self, reasons: Reasons, task: int) -> str:
+        instant, cost, saving = reasons.instants[task], reasons.move_cost[task], reasons.move_saving[task]
+        if not (late := instant - reasons.alone[task]):
+            return "No date keeps its life limit." if math.isnan(reasons.skip_cost[task]) else "Its own best date."
+        shift = f"{self.summary.span(abs(late) * self.timeline.step)} {'late' if late > 0 else 'early'}"
         if not math.isfinite(cost):
             return f"{shift}, which passes its life limit."
-        if not self._is_open(instant):
-            return f"{shift}, inside a blackout."
         if saving > 0 and saving >= cost:
-            return f"{shift}, to {'use the shutdown' if self.plant.rules.shutdown[instant] else 'share a stop'}."
-        if obstacle:
-            return f"{shift}: {_OBSTACLES[obstacle]}."
+            outage = "use the shutdown" if self.plant.rules.shutdown[instant] else "avoid an outage"
+            return f"{shift}, to {outage if reasons.avoids_outage[task] else 'share a stop'}."
+        if obstacle := reasons.obstacles[task]:
+            return f"{shift}, as {_OBSTACLES[obstacle]}."
         return f"{shift}; its own date would be cheaper." if cost > saving else f"{shift}, at no extra cost."
-
-    def _is_open(self, instant: int) -> bool:
-        return not self.plant.rules.blackout[instant]
 
     def budgets(self) -> TextTable | None:
         spend, money, rows = self.bill.preventive_by_instant + self.bill.setup_by_instant, self.summary.money, []

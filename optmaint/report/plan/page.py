@@ -18,6 +18,8 @@ from optmaint.version import __version__
 # With more tasks, each stop's list is folded, and prints as names only unless it is opened.
 _MOST_TASKS_UNFOLDED = 300
 _RISKIEST = 12
+# In totals of the plan. A longer bar fades out, or it would squeeze the others to nothing.
+_LONGEST_BAR = 4
 
 
 class _Card(NamedTuple):
@@ -80,7 +82,7 @@ def _stacks(dossier: Dossier) -> list[tuple[str, float, list[float]]]:
     plans |= {summary.title_of(key): other for key, other in summary.alternatives.items()}
     parts = {name: [max(part, 0) for part in parts_of(plan).values()] for name, plan in plans.items()}
     finite = {name: costs for name, costs in parts.items() if math.isfinite(sum(costs))}
-    widest = max(map(sum, finite.values()), default=0) or 1
+    widest = min(max(map(sum, finite.values()), default=0), _LONGEST_BAR * summary.total or math.inf) or 1
     return [(name, plans[name].objective_value, [100 * c / widest for c in costs]) for name, costs in finite.items()]
 
 

@@ -61,7 +61,7 @@ def _task_rows(dossier: Dossier) -> Iterator[list[Any]]:
     for task in dossier.tasks:
         component, instant = task.component, task.instant
         yield [
-            *(component.name, times[instant], dates[instant] if dates else None),
+            *(guard_in_workbook(component.name), times[instant], dates[instant] if dates else None),
             *(component.group, component.work_hours, component.preventive_cost, dossier.when(task.alone)),
             *(money(task.move_cost), money(task.move_saving)),
             "life limit" if task.skip_cost == math.inf else money(task.skip_cost),
@@ -120,7 +120,7 @@ def _cell(sheet: Any, value: Any) -> Any:
 
 
 def _text_cell(sheet: Any, text: str) -> Any:
-    cell = WriteOnlyCell(sheet, guard_in_workbook(_NOT_IN_XML.sub(lambda found: printable(found[0]), text)))
+    cell = WriteOnlyCell(sheet, _NOT_IN_XML.sub(lambda found: printable(found[0]), text))
     # Left to itself, openpyxl stores =1+1 as a formula.
     cell.data_type = "s"
     return cell
