@@ -89,7 +89,7 @@ def _default_tables(title: str, value: Any) -> Iterator[TextTable]:
 
 def result_tables(result: Result) -> list[TextTable]:
     special = result._tables()
-    figures, tables = [], []
+    figures, tables = [], list[TextTable]()
     for name, value in result.given().items():
         if name in special or name in _HEADER_FIELDS or value is None:
             continue

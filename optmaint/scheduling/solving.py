@@ -40,6 +40,8 @@ def solve_schedule(plant: Plant, options: SolveOptions) -> ScheduleResult:
     known = [(plans[name], bills[name]) for name in plans]
     if plant.rules.previous is not None:
         known.append((plant.rules.previous, price(plant, plant.rules.previous)))
+    if (compared := plant.schedule._compared_plan(plant.timeline)) is not None:
+        known.append((compared, price(plant, compared)))
     return ScheduleResult(**_optimised(plant, arcs, known, options), **fields)
 
 

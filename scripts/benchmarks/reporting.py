@@ -1,5 +1,6 @@
 """From a register to the planner's files, time grows linearly: 1,000 and 10,000 components over 60 months."""
 
+import gc
 import tempfile
 import time
 from pathlib import Path
@@ -38,6 +39,9 @@ def stage_times(folder, count):
     keys, seconds = instance(folder, count), {}
 
     def stage(name, job):
+        # Or one stage would pay for sweeping what all the earlier ones left.
+        gc.collect()
+        gc.freeze()
         started = time.process_time()
         answer = job()
         seconds[name] = time.process_time() - started
@@ -57,6 +61,8 @@ def stage_times(folder, count):
 
 
 def main():
+    # As the command does.
+    gc.set_threshold(50_000)
     with tempfile.TemporaryDirectory() as folder:
         # The first run pays for imports and compiling.
         _, small, large = (stage_times(Path(folder), count) for count in (100, *SIZES))

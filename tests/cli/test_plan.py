@@ -95,6 +95,11 @@ def test_compare_sets_a_plan_beside_the_optimum(cli):
     assert "against the compared plan" in cli("plan", *DATED, "--compare", "mine.csv").out
 
 
+def test_the_answer_is_never_dearer_than_a_compared_plan_that_keeps_the_rules(cli):
+    solved(cli, "--out", "out")
+    assert solved(cli, "--compare", "out/tasks.csv", "--time-limit", 1e-6)["comparison"]["saving"] == 0
+
+
 def test_replanning_keeps_the_frozen_part_and_lists_what_moved(cli):
     before = solved(cli, "--out", "old")
     last = before["tasks"][-1]

@@ -184,7 +184,7 @@ def test_each_task_is_given_the_reason_that_fits_it():
         "due": "Its own best date.",
         "joins": "1 time unit early; its own date would be cheaper.",
         "host": "Fixed at this date.",
-        "critical": "Its own best date.",
+        "critical": "It stops the plant, so it uses the shutdown.",
         "crowded": "3 time units late, as the crew has no room at its own date.",
         "stray": "5 time units late; its own date would be cheaper.",
     }

@@ -43,6 +43,7 @@ class Dossier:
         self.warnings = list(dict.fromkeys([*notes, *result.warnings]))
         self.plant, self.plan = result._plant_and_plan()
         self.schedule, self.timeline = self.plant.schedule, self.plant.timeline
+        self._critical = is_single_cut(self.plant)
         with np.errstate(all="ignore"):
             self.bill = price(self.plant, self.plan)
             self._untended = price(self.plant, np.zeros_like(self.plan))
@@ -70,7 +71,7 @@ class Dossier:
     def _by_cost(self, reasons: Reasons, task: int) -> str:
         instant, cost, saving = reasons.instants[task], reasons.move_cost[task], reasons.move_saving[task]
         if not (late := instant - reasons.alone[task]):
-            return "No date keeps its life limit." if math.isnan(reasons.skip_cost[task]) else "Its own best date."
+            return self._unmoved(reasons.rows[task], instant, reasons.skip_cost[task])
         shift = f"{self.summary.span(abs(late) * self.timeline.step)} {'late' if late > 0 else 'early'}"
         if not math.isfinite(cost):
             return f"{shift}, which passes its life limit."
@@ -80,6 +81,13 @@ class Dossier:
         if obstacle := reasons.obstacles[task]:
             return f"{shift}, as {_OBSTACLES[obstacle]}."
         return f"{shift}; its own date would be cheaper." if cost > saving else f"{shift}, at no extra cost."
+
+    def _unmoved(self, row: int, instant: int, skip_cost: float) -> str:
+        if math.isnan(skip_cost):
+            return "No date keeps its life limit."
+        outages_matter = self.schedule.outage_cost or not self.schedule.allow_outages
+        sheltered = self._critical[row] and self.plant.rules.shutdown[instant] and outages_matter
+        return "It stops the plant, so it uses the shutdown." if sheltered else "Its own best date."
 
     def budgets(self) -> TextTable | None:
         spend, money, rows = self.bill.preventive_by_instant + self.bill.setup_by_instant, self.summary.money, []
@@ -96,7 +104,7 @@ class Dossier:
             self.bill.failures_by_component,
             self.summary.money,
         )
-        critical, rows = is_single_cut(self.plant), list[list[Any]]()
+        rows: list[list[Any]] = []
         for row in np.lexsort((-failures, -costs))[:most].tolist():
             unit = self.plant.units[row]
             if failures[row] > 0:
@@ -104,7 +112,7 @@ class Dossier:
                     [
                         unit.name,
                         self.schedule.components[row].group or "",
-                        "yes" if critical[row] else "",
+                        "yes" if self._critical[row] else "",
                         figure(unit.age),
                         int(self.plan[row].sum()),
                         figure(float(failures[row])),

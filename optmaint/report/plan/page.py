@@ -1,6 +1,7 @@
 """report.html: one page with no scripts and no outside resources."""
 
 import math
+from collections.abc import Iterator
 from importlib.resources import files
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from optmaint.report.plan.assumptions import assumptions, period_in_words
 from optmaint.report.plan.dossier import Dossier, Explained
 from optmaint.report.plan.drawing import Drawing
 from optmaint.report.text import is_numeric, printable, shown
+from optmaint.scheduling.charts import bands
 from optmaint.scheduling.result import Stop
 from optmaint.scheduling.summary import counted, figure, parts_of, percent
 from optmaint.version import __version__
@@ -49,7 +51,7 @@ def report(dossier: Dossier) -> str:
         parts=parts_of(dossier.result),
         risks=dossier.risks(_RISKIEST),
         assumptions=assumptions(dossier),
-        stops=_stops(dossier),
+        stops=list(_stops(dossier)),
         folded=len(dossier.tasks) > _MOST_TASKS_UNFOLDED,
         label=[dossier.timeline.label(index) for index in range(dossier.timeline.count)],
         is_numeric=is_numeric,
@@ -86,7 +88,13 @@ def _stacks(dossier: Dossier) -> list[tuple[str, float, list[float]]]:
     return [(name, plans[name].objective_value, [100 * c / widest for c in costs]) for name, costs in finite.items()]
 
 
-def _stops(dossier: Dossier) -> list[tuple[Stop, int, list[Explained]]]:
+def _stops(dossier: Dossier) -> Iterator[tuple[Stop, int, list[Explained], dict[str, list[str]]]]:
+    """Each stop with its instant, its tasks in the order of the Gantt chart, and their names by row of that chart."""
+    components = dossier.schedule.components
+    band_of = {components[row].name: band for band, rows in bands(components) for row in rows}
+    place = {name: number for number, name in enumerate(band_of)}
     by_instant = groupby(dossier.tasks, key=lambda task: task.instant)
-    pairs = zip(dossier.result.stops or (), by_instant, strict=False)
-    return [(stop, instant, list(tasks)) for stop, (instant, tasks) in pairs]
+    for stop, (instant, found) in zip(dossier.result.stops or (), by_instant, strict=False):
+        tasks = sorted(found, key=lambda task: place[task.component.name])
+        by_band = groupby((task.component.name for task in tasks), key=band_of.__getitem__)
+        yield stop, instant, tasks, {band: list(names) for band, names in by_band}

@@ -116,7 +116,9 @@ def _cell(sheet: Any, value: Any) -> Any:
         return cell
     if value is None or isinstance(value, int | float | datetime.date):
         return value
-    return _text_cell(sheet, shown(value)) if value != "" else None
+    text = shown(value)
+    # A bare value is much quicker to write than a cell.
+    return text if text[:1].isalnum() and text.isprintable() else _text_cell(sheet, text) if text else None
 
 
 def _text_cell(sheet: Any, text: str) -> Any:
