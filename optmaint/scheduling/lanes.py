@@ -4,6 +4,7 @@ numba's own vectoriser gives up on loops this short. These become LLVM vector op
 A table of lanes is a C-contiguous float array shaped (rows, WIDTH). Rows are not bounds-checked.
 """
 
+import math
 import operator
 from typing import Any
 
@@ -16,6 +17,7 @@ from numba.extending import intrinsic, models, overload, register_model
 from optmaint.core.arrays import Array
 
 WIDTH = 8
+SHARPNESS = 4 * math.log(2)
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _ABSOLUTE = f"llvm.fabs.v{WIDTH}f64"
 _FUSE = ("contract",)
@@ -99,17 +101,21 @@ def least(_: Any, left: Any, right: Any) -> Any:
 
 @intrinsic
 def soft_least(_: Any, left: Any, right: Any, softness: Any) -> Any:
-    """The minimum with its corner rounded by a parabola, where the two are within `softness`; exact at 0."""
+    """Nearly -log(exp(-s left) + exp(-s right)) / s for s = SHARPNESS / softness, and the exact minimum at softness 0.
+
+    The dent in the minimum is softness / 4 x (1 - distance / (3 softness))^6, which needs no logarithm.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         left, right, softness = arguments
-        root = builder.call(builder.module.declare_intrinsic("llvm.sqrt", [softness.type]), [softness])
-        height = builder.fmul(root, root.type(0.5))
-        slope = builder.fdiv(root.type(0.5), builder.fadd(root, root.type(1e-20)))
+        depth = _spread(builder, builder.fmul(softness, softness.type(0.25)))
+        slope = _spread(builder, builder.fdiv(softness.type(1 / 3), builder.fadd(softness, softness.type(1e-300))))
         absolute = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_VECTOR, [_VECTOR]), _ABSOLUTE)
-        apart = builder.fmul(builder.call(absolute, [builder.fsub(left, right)]), _spread(builder, slope), flags=_FUSE)
-        overlap = _pick(builder, ">", builder.fsub(_spread(builder, height), apart, flags=_FUSE), _constant(0.0))
-        return builder.fsub(_pick(builder, "<", left, right), builder.fmul(overlap, overlap, flags=_FUSE), flags=_FUSE)
+        apart = builder.fmul(builder.call(absolute, [builder.fsub(left, right)]), slope, flags=_FUSE)
+        near = _pick(builder, ">", builder.fsub(_constant(1.0), apart, flags=_FUSE), _constant(0.0))
+        cube = builder.fmul(builder.fmul(near, near), near)
+        dent = builder.fmul(builder.fmul(cube, depth), cube, flags=_FUSE)
+        return builder.fsub(_pick(builder, "<", left, right), dent, flags=_FUSE)
 
     return _LANES(_LANES, _LANES, types.float64), emit
 

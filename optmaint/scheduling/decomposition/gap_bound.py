@@ -15,9 +15,9 @@ import numpy as np
 
 from optmaint.core.arrays import Array
 from optmaint.scheduling import lanes
-from optmaint.scheduling.decomposition import layout, recursions, sweeps
-from optmaint.scheduling.decomposition.network import Network
+from optmaint.scheduling.decomposition import layout, packing, recursions, sweeps
 from optmaint.scheduling.decomposition.layout import HUGE
+from optmaint.scheduling.decomposition.network import Network
 from optmaint.scheduling.decomposition.volume import Volume
 from optmaint.scheduling.lanes import WIDTH
 
@@ -42,7 +42,7 @@ def arrange(network: Network, volume: Volume) -> list[Pack]:
     gaps = [1]
     for level in range(depth[leaves:].max(initial=-1) + 1):
         usual = np.quantile(typical_gaps[depth[leaves:] == level], 0.8)
-        gaps.append(int(min(_GAP_A * usual + _GAP_B, _MOST_GAPS, count + 1)))
+        gaps.append(int(min(1.6 * usual + 3, _MOST_GAPS, count + 1)))
     used = volume.average[:leaves] + 1e-6
     paid = ((network.prices + volume.row_prices + volume.shares)[:leaves] / network.arcs.discount[:-1] * used).sum(
         axis=1
@@ -103,9 +103,14 @@ class GapBound:
             network.spread_up(mask) for mask in (network.arcs.allowed, network.arcs.required)
         )
         self.tables.earlier[:], self._earlier_multipliers = self.tables.gap_price, self.rows.multiplier.copy()
+        self.pack_tasks(False)
         # Lanes that hold no node get a free path.
         self.tables.first[self.positions - 1 :: self.positions][self._unused_lanes()] = 0
         self.reprice()
+
+    def pack_tasks(self, wanted: bool = True) -> None:
+        self.packing = packing.packing_for(self.network, self.lane_of, len(self.packs) * WIDTH, wanted)
+        self._earlier_payment = self.packing.payment.copy()
 
     def _unused_lanes(self) -> Array:
         return np.arange(WIDTH) >= np.array([[len(pack.nodes)] for pack in self.packs])
@@ -187,58 +192,81 @@ class GapBound:
                 )
         tables.entry[rows, :used], tables.exit[rows, :used] = entry, leaving
 
+    @property
+    def prices(self) -> Array:
+        """Of each event, with what it pays for the limits that it uses."""
+        limits = self.network.row_prices(self.rows.multiplier) + self.packing.payment.T[self.lane_of]
+        return self.network.prices + limits
+
     def reprice(self, bias: Array | float = 0.0) -> None:
         """Set every event's price from the multipliers. The bound is valid only without a `bias`.
 
         A required event gets a reward that the bound pays back, which is valid whatever its size.
         """
-        prices = self.network.prices + self.network.row_prices(self.rows.multiplier) + bias
         by_pack = self.tables.price.reshape(len(self.packs), self.positions, WIDTH)
-        prices = np.where(self.allowed, prices - _REWARD * self.cap * self.required, HUGE)
+        prices = np.where(self.allowed, self.prices + bias - _REWARD * self.cap * self.required, HUGE)
         by_pack[self.lane_of // WIDTH, 1:-1, self.lane_of % WIDTH] = prices
 
     def sweep(self, softness: float, momentum: float, bias: Array | None = None) -> None:
         most, multipliers = _LONGEST_COAST * softness, self.rows.multiplier
         sweeps.coast(self.tables, momentum, most)
-        change = momentum * np.clip(multipliers - self._earlier_multipliers, -most, most) * Q["rowmom"]
-        self._earlier_multipliers[:], multipliers[:] = multipliers, np.maximum(multipliers + change, 0)
         if multipliers.size or bias is not None:
+            # A budget's multiplier moves every price in its window at once, and overshoots at full momentum.
+            _coast(multipliers, self._earlier_multipliers, 0.75 * momentum, most)
+            _coast(self.packing.payment, self._earlier_payment, momentum, most)
+            np.maximum(multipliers, 0, out=multipliers)
             self.reprice(0.0 if bias is None else bias)
         recursions.look_back(self.tables, softness)
-        sweeps.sweep(self.tables, self.rows, softness, self.cap)
+        sweeps.sweep(self.tables, self.rows, self.packing, softness, self.cap)
 
     def bound(self) -> float:
         """Leaves the exact costs to go in the tables."""
         self.reprice()
         recursions.look_back(self.tables, 0.0)
         paths = self.tables.after_event[:: self.positions].ravel()[self.lane_of]
-        return float(paths.sum() + _REWARD * self.cap * self.required.sum() - self.rows.multiplier @ self.rows.limit)
+        return float(
+            paths.sum()
+            + packing.least_cost(self.packing)
+            + _REWARD * self.cap * self.required.sum()
+            - self.rows.multiplier @ self.rows.limit
+        )
 
     @property
     def regret(self) -> Array:
         """By node and instant, as of the last sweep: how much dearer the node's path is with that event than without."""
         return self.rows.regret.T[self.lane_of]
 
+    def leanings(self, softness: float) -> Array:
+        """From 1 for an event that its node is sure of to -1 for one that it is sure to leave out."""
+        return -np.tanh(lanes.SHARPNESS / 2 * self.regret / softness)
+
     def bounds_with_event(self) -> Array:
         """By leaf and instant: a bound on every plan that has this event."""
         bound = self.bound()
-        sweeps.sweep(self.tables, self.rows, 0.0, self.cap)
+        sweeps.sweep(self.tables, self.rows, self.packing, 0.0, self.cap)
         extra, parent = np.maximum(self.regret, 0), self.network.parent
         for depth in range(1, self.network.depth.max() + 1):
             level = self.network.depth == depth
             extra[level] += extra[parent[level]]
         return bound + extra[: self.network.leaves]
 
-    def multipliers(self) -> list[Array]:
-        """The arrays that hold all that the sweeps have learnt, to copy out and back."""
-        return [self.tables.gap_price, self.tables.own, self.rows.multiplier]
+    def saved(self) -> list[Array]:
+        """A copy of all that the sweeps have learnt."""
+        return [
+            self.tables.gap_price.copy(),
+            self.tables.own.copy(),
+            self.rows.multiplier.copy(),
+            self.packing.payment.copy(),
+        ]
 
     def restore(self, saved: list[Array]) -> None:
-        for array, copy in zip(self.multipliers(), saved, strict=True):
-            array[:] = copy
+        self.tables.gap_price[:], self.tables.own[:], self.rows.multiplier[:], self.packing.payment[:] = saved
+        self._earlier_payment[:] = self.packing.payment
         self.tables.earlier[:], self._earlier_multipliers[:] = self.tables.gap_price, self.rows.multiplier
         self.reprice()
 
 
-Q = dict(rowmom=1)
-_GAP_A, _GAP_B = 1.6, 3
+def _coast(values: Array, earlier: Array, momentum: float, most: float) -> None:
+    change = momentum * np.clip(values - earlier, -most, most)
+    earlier[:] = values
+    values += change

@@ -7,8 +7,9 @@ from itertools import count
 import numpy as np
 
 from optmaint.core.arrays import Array
-from optmaint.scheduling.decomposition import stops
+from optmaint.scheduling.decomposition import packing, stops
 from optmaint.scheduling.decomposition.board import Board
+from optmaint.scheduling.decomposition.branching import SWEEPS_AT_A_NODE, Branching
 from optmaint.scheduling.decomposition.gap_bound import GapBound, arrange, table_bytes
 from optmaint.scheduling.decomposition.planner import Planner
 from optmaint.scheduling.decomposition.team import Job, Worker
@@ -18,11 +19,15 @@ _JOB_SECONDS = 0.025
 _MOST_TABLE_BYTES = 2_000_000_000
 _FEWEST_SWEEPS, _DIVE_SWEEPS = 60, 50
 _MOMENTUM = 0.95
+# The least softness, as a share of the scale.
+_SHARPEST = 2e-4
+_SLOWEST_NODE_SECONDS = 0.06
 
 
 class Prover:
     def __init__(self, board: Board, seed: int) -> None:
         self.board, self.network, self.planner = board, board.network, Planner(board, seed)
+        self._dives = 0
 
     def work(self) -> Worker:
         board, network = self.board, self.network
@@ -55,21 +60,56 @@ class Prover:
         return volume
 
     def _rounds(self) -> Worker:
-        """Each round is longer and ends sharper than the last, for as long as that pays."""
-        board, sweeps, rest = self.board, _FEWEST_SWEEPS, 0
+        """Raise the bound in each way until it stalls, with dives in between; then branch, if nodes are cheap."""
+        board, gaps = self.board, self._gaps
+        yield from self._ascend_until_stalled(0.3)
+        if packing.suits(self.network):
+            yield from self._try_packing()
+        branching = Branching(gaps, board.bound, 0.07 * self._scale)
+        while self._sweep_seconds * SWEEPS_AT_A_NODE < _SLOWEST_NODE_SECONDS and not branching.finished:
+            for _ in range(10 * min(2 + self._dives, 20)):
+                cut_off = (
+                    board.value - 0.9 * board.options.gap * abs(board.value) if board.plan is not None else math.inf
+                )
+                yield Job(SWEEPS_AT_A_NODE * self._sweep_seconds, partial(branching.step, cut_off))
+                board.prove(min(branching.bound, board.value))
+                if branching.finished:
+                    break
+            yield from self._dive()
+        for number in count(1):
+            yield from self._dive()
+            if number % 4 == 0 and not branching.finished:
+                yield from self._ascend(0.02, _SHARPEST, _FEWEST_SWEEPS * number)
+
+    def _ascend_until_stalled(self, softest: float) -> Worker:
+        """Each round is longer and ends sharper than the last."""
+        board = self.board
         for number in count():
-            before = board.bound
-            if rest <= 0:
-                yield from self._ascend(0.3 if number == 0 else 0.05, max(0.01 / 2.5**number, 2e-4), sweeps)
-                board.bounds_with_event = yield Job(self._sweep_seconds, self._gaps.bounds_with_event)
-                stalled = number > 0 and board.bound - before < 0.03 * (board.value - before)
-                sweeps, rest = 2 * sweeps, 3 * stalled
-            rest -= 1
+            before, sweeps = board.bound, _FEWEST_SWEEPS * 2**number
+            yield from self._ascend(0.05 if number else softest, max(0.01 / 2.5**number, _SHARPEST), sweeps)
+            stalled = number > 0 and not board.bound - before > 0.05 * min(board.value - before, 0.1 * abs(before))
+            board.bounds_with_event = yield Job(self._sweep_seconds, self._gaps.bounds_with_event)
             if stops.applies(self.network):
                 yield from self._branch_on_stops(self._sweep_seconds * sweeps * 2**number)
-            board.rounds = number + 1
-            for _ in range(min(number + 1, 4)):
-                yield from self._dive(number)
+            board.rounds += 1
+            for _ in range(min(number + 1, 3)):
+                yield from self._dive()
+            if stalled:
+                return
+
+    def _try_packing(self) -> Worker:
+        """Keep it only if it closes enough of the gap to pay for slower sweeps."""
+        board, gaps = self.board, self._gaps
+        before, saved, seconds = board.bound, gaps.saved(), self._sweep_seconds
+        gaps.pack_tasks(True)
+        self._sweep_seconds += gaps.packing.to_go.size * self.network.count * 1.5e-8
+        yield from self._ascend(0.1, 0.005, 4 * _FEWEST_SWEEPS)
+        if board.bound - before > 0.1 * (board.value - before):
+            yield from self._ascend_until_stalled(0.1)
+        else:
+            gaps.pack_tasks(False)
+            gaps.restore(saved)
+            self._sweep_seconds = seconds
 
     def _ascend(self, softest: float, sharpest: float, sweeps: int) -> Worker:
         board, gaps = self.board, self._gaps
@@ -86,7 +126,8 @@ class Prover:
             board.prove((yield Job(batch * self._sweep_seconds, partial(ascend, done))))
             due = int(sweeps * (board.options.elapsed - began) / max(available, 1e-3))
             done = max(done + batch, min(due, sweeps - 3))
-        board.multipliers = gaps.rows.multiplier.copy()
+        if not gaps.packing.lanes.size:
+            board.multipliers = gaps.rows.multiplier.copy()
 
     def _branch_on_stops(self, seconds: float) -> Worker:
         board, network = self.board, self.network
@@ -97,37 +138,32 @@ class Prover:
             if search.finished:
                 break
         if search.best_stops is not None:
-            yield from self._polish(np.tile(search.best_stops, (len(network.parent), 1)), 1)
+            yield from self._polish(np.tile(search.best_stops, (len(network.parent), 1)), self._gaps.prices, 1)
 
-    def _dive(self, number: int) -> Worker:
-        """Reward each set-up for what it already leans to, more with every sweep, until all have made up their minds."""
+    def _dive(self) -> Worker:
+        """Reward each set-up for what it leans to, more with every sweep, until all have made up their minds."""
         gaps, network, rng = self._gaps, self.network, self.planner.rng
-        saved = [array.copy() for array in gaps.multipliers()]
-        softness = self._scale * float(rng.choice(D["soft"]))
-        pull = (
-            softness
-            * network.under.sum(axis=1)[:, None]
-            * np.where(np.arange(len(network.parent)) >= network.leaves, 1, D["leaf"])[:, None]
-        )
+        saved, softness = gaps.saved(), self._scale * float(rng.choice(D["soft"]))
+        is_group = np.arange(len(network.parent)) >= network.leaves
+        pull = softness * (network.under.sum(axis=1) * np.where(is_group, 1, D["leaf"]))[:, None]
         whims, bias = rng.normal(0, D["whim"], network.prices.shape), np.zeros(network.prices.shape)
 
         def lean(strengths: Array) -> None:
             for strength in strengths:
                 gaps.sweep(softness, 0.8, bias)
-                reluctance = np.tanh(1.25 * gaps.regret / softness)
-                bias[:] = strength * pull * (reluctance + whims * (1 - reluctance**2))
+                leanings = gaps.leanings(softness)
+                bias[:] = -strength * pull * (leanings + whims * (1 - leanings**2))
 
-        sweeps = int(
-            _DIVE_SWEEPS * D["len"] * min(1.3**number, 6) if self.board.remaining > 200 * self._sweep_seconds else 25
-        )
+        sweeps = int(_DIVE_SWEEPS * D["len"] * min(1.2**self._dives, 6))
+        sweeps = max(10, min(sweeps, int(0.4 * self.board.remaining / self._sweep_seconds)))
         batches = min(sweeps, math.ceil(sweeps * self._sweep_seconds / _JOB_SECONDS))
         for strengths in np.array_split(np.geomspace(0.02, D["end"], sweeps), batches):
             yield Job(len(strengths) * self._sweep_seconds, partial(lean, strengths))
-        yield from self._polish(gaps.regret < 0, min(2**number, 16), bias)
+        self._dives += 1
+        yield from self._polish(gaps.regret < 0, gaps.prices + bias, min(self._dives, 12))
         gaps.restore(saved)
 
-    def _polish(self, opened: Array, length: int, bias=0) -> Worker:
-        prices = self.network.prices + self.network.row_prices(self._gaps.rows.multiplier) + bias
+    def _polish(self, opened: Array, prices: Array, length: int) -> Worker:
         plan = yield Job(self._sweep_seconds / 10, partial(self.planner.plan_for, opened, prices))
         yield from self.planner.anneal(plan, D["heat"], length * self.planner.brief)
 

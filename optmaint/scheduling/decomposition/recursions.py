@@ -1,7 +1,5 @@
 """Each node's dynamic program over its parent's stops, backwards and forwards, a pack of nodes at a time."""
 
-import numpy as np
-
 from optmaint.core.compiled import inner, lean_kernel
 from optmaint.scheduling.decomposition.layout import (
     AGES,
@@ -17,10 +15,9 @@ from optmaint.scheduling.decomposition.layout import (
     OWN_ROW,
     SKIPPED,
     WORK_ROW,
-    Rows,
     Tables,
 )
-from optmaint.scheduling.lanes import WIDTH, load, soft_least, spread, store
+from optmaint.scheduling.lanes import load, soft_least, spread, store
 
 
 @inner

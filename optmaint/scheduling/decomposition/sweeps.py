@@ -5,11 +5,8 @@ import numpy as np
 from optmaint.core.compiled import inner, lean_kernel
 from optmaint.scheduling.decomposition.layout import (
     AGES,
-    FUTURE_ROW,
     GAP_ROW,
-    GAPS,
     HUGE,
-    IDLE_ROW,
     IS_GROUP,
     MARKS,
     OFF,
@@ -20,8 +17,9 @@ from optmaint.scheduling.decomposition.layout import (
     Rows,
     Tables,
 )
-from optmaint.scheduling.lanes import WIDTH, load, soft_least, spread, store
+from optmaint.scheduling.decomposition.packing import Packing, agree
 from optmaint.scheduling.decomposition.recursions import act, approach, arrive, depart, look_on, work_rows
+from optmaint.scheduling.lanes import SHARPNESS, WIDTH, spread, store
 
 
 @inner
@@ -64,7 +62,7 @@ def _agree(tables: Tables, number: int, position: int, cap: float) -> None:
 @inner
 def _excess(rows: Rows, row: int, change: float, softness: float) -> tuple[float, float]:
     """By how much a row is expected to be broken if its multiplier changes, and how fast that falls."""
-    excess, slope, sharpness = -rows.limit[row], 0.0, 2.5 / softness
+    excess, slope, sharpness = -rows.limit[row], 0.0, SHARPNESS / softness
     for entry in range(rows.entry_starts[row], rows.entry_starts[row + 1]):
         weight = rows.weights[entry]
         score = (rows.regret[rows.times[entry], rows.lanes[entry]] + weight * change) * sharpness
@@ -93,14 +91,19 @@ def _balance(tables: Tables, rows: Rows, row: int, softness: float, cap: float) 
         return
     rows.multiplier[row] += change
     for entry in range(rows.entry_starts[row], rows.entry_starts[row + 1]):
-        number, position, extra = rows.lanes[entry], rows.times[entry] + 1, rows.weights[entry] * change
-        rows.regret[position - 1, number] += extra
-        tables.price[number // WIDTH * len(tables.discount) + position, number % WIDTH] += extra
-        tables.work[work_rows(tables, number // WIDTH, position)[0], number % WIDTH] += extra
+        _surcharge(tables, rows, rows.lanes[entry], rows.times[entry], rows.weights[entry] * change)
+
+
+@inner
+def _surcharge(tables: Tables, rows: Rows, number: int, time: int, extra: float) -> None:
+    """Raise the price of one event, and what has been worked out from it."""
+    rows.regret[time, number] += extra
+    tables.price[number // WIDTH * len(tables.discount) + time + 1, number % WIDTH] += extra
+    tables.work[work_rows(tables, number // WIDTH, time + 1)[0], number % WIDTH] += extra
 
 
 @lean_kernel
-def sweep(tables: Tables, rows: Rows, softness: float, cap: float) -> None:
+def sweep(tables: Tables, rows: Rows, packing: Packing, softness: float, cap: float) -> None:
     """`look_back` must have run at the same softness. At softness 0 nothing moves, and the regrets are exact."""
     packs, positions = len(tables.packs), len(tables.discount)
     for row in range(len(tables.work)):
@@ -130,6 +133,10 @@ def sweep(tables: Tables, rows: Rows, softness: float, cap: float) -> None:
         ):
             if softness > 0:
                 _balance(tables, rows, row, softness, cap)
+        if softness > 0 and position < positions - 1 and packing.room[position - 1] >= 0:
+            agree(packing, position - 1, rows.regret[position - 1], softness, cap)
+            for place in range(len(packing.lanes)):
+                _surcharge(tables, rows, packing.lanes[place], position - 1, packing.change[place])
         for pack in range(packs):
             depart(tables, pack, position, softness)
 

@@ -11,6 +11,8 @@ from optmaint.core.arrays import Array
 from optmaint.scheduling.decomposition.network import Network
 from optmaint.scheduling.paths import Paths
 
+_SHORTEST_STRIDE, _MOST_STEPS, _MISSES_BEFORE_SLOWING = 3e-3, 1500, 8
+
 
 class Volume:
     """`bound` is valid at any time. `shares[j, t]` is what node j pays its parent for an event at t."""
@@ -25,9 +27,7 @@ class Volume:
         depths = network.depth[leaves:]
         self._levels = [np.flatnonzero(depths == depth) for depth in range(1, depths.max(initial=0) + 1)]
         # A long row moves many prices at once, so its multiplier takes shorter steps.
-        self._row_weight = (
-            _ROW_WEIGHT / np.maximum(network.couplings.matrix.maximum(0).power(2).sum(axis=1), 1) ** _ROW_POWER
-        )
+        self._row_weight = np.maximum(network.couplings.matrix.maximum(0).power(2).sum(axis=1), 1) ** -0.5
         sizes = np.maximum(network.under.sum(axis=1), 1)
         fair_shares = network.under[leaves:].T @ (network.prices / sizes[:, None])[leaves:]
         self._links = np.pad(fair_shares, ((0, leaves - network.components), (0, 0)))
@@ -39,7 +39,7 @@ class Volume:
 
     @property
     def settled(self) -> bool:
-        return self._stride < _LEAST or self.steps >= 1500
+        return self._stride < _SHORTEST_STRIDE or self.steps >= _MOST_STEPS
 
     @property
     def row_prices(self) -> Array:
@@ -94,11 +94,8 @@ class Volume:
             self.bound, (self._links, self.multipliers), self._group_values = bound, trial, values
             self.plan = events[: self.network.components]
             self._stride, self._misses = min(2.0, self._stride * 1.1), 0
-        elif (misses := self._misses + 1) < _MISSES:
+        elif (misses := self._misses + 1) < _MISSES_BEFORE_SLOWING:
             self._misses = misses
         else:
             self._stride, self._misses = self._stride * 0.66, 0
             self._blend = max(0.01, self._blend * 0.93)
-
-
-_ROW_WEIGHT, _ROW_POWER, _LEAST, _MISSES = 1.0, 0.5, 1e-3, 10
