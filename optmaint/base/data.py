@@ -45,13 +45,13 @@ class Data(BaseModel, metaclass=_Plain):  # type: ignore[metaclass]
                 raise InputError("\n".join(f"unknown key {brief(key)}; {suggest(key, known)}" for key in unknown))
         return given
 
-    def given(self) -> dict[str, Any]:
+    def _given(self) -> dict[str, Any]:
         """The keys that were given, with their validated values."""
         return {name: value for name, value in self if name in self.model_fields_set}
 
-    def replace(self, **changes: Any) -> Self:
+    def _replace(self, **changes: Any) -> Self:
         """A validated copy with some keys changed."""
-        return type(self)(**self.given() | changes)
+        return type(self)(**self._given() | changes)
 
     def __repr_args__(self) -> Any:
-        return self.given().items()
+        return self._given().items()

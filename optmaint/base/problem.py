@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Generic, TypeVar, get_args
+from typing import Any, ClassVar, Generic, Self, TypeVar, get_args
 
 import numpy as np
 from pydantic import model_validator
@@ -81,6 +81,10 @@ class Problem(Data, Generic[ResultT]):
 
     @abstractmethod
     def _solve(self, options: SolveOptions) -> ResultT: ...
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some keys changed."""
+        return self._replace(**changes)
 
     def to_dict(self) -> dict[str, Any]:
         """The instance as JSON would hold it, with its tables inline. `optmaint.load` reads it back."""

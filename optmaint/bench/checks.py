@@ -19,7 +19,7 @@ def objective_field(problem: Any, result: Any) -> str | None:
 
 
 def _intervals(problem: Any, result: Any) -> dict[str, Any]:
-    return {"components": [row.replace(interval=result.intervals[row.name]) for row in problem.components]}
+    return {"components": [row._replace(interval=result.intervals[row.name]) for row in problem.components]}
 
 
 def _policy(problem: Any, result: Any) -> dict[str, Any]:

@@ -139,7 +139,7 @@ def _read_calendar(book: "Workbook", name: str, contents: Contents) -> None:
         elif row.kind == "crew":
             contents.crew.append(row)
         elif isinstance(entries := contents.keys.setdefault(key, []), list):
-            window = {part: value for part, value in row.given().items() if part in ("start", "end", "limit")}
+            window = {part: value for part, value in row._given().items() if part in ("start", "end", "limit")}
             entries.append(window if row.kind == "budget" else [row.start, row.end])
 
 

@@ -63,7 +63,7 @@ def workbook_bytes(schedule: Schedule) -> bytes:
         elif name == "calendar":
             _write_rows(sheet, CalendarRow, _calendar(schedule))
         elif row := tables.get(name):
-            _write_rows(sheet, row, [entry.given() for entry in getattr(schedule, name) or ()])
+            _write_rows(sheet, row, [entry._given() for entry in getattr(schedule, name) or ()])
         else:
             _write_history(sheet, getattr(schedule, name, None))
     _write_table(book.create_sheet("notes"), {"How to use this workbook": ""}, [[line] for line in _NOTES])
@@ -78,7 +78,7 @@ def _calendar(schedule: Schedule) -> list[dict[str, Any]]:
         for kind in ("shutdown", "blackout")
         for start, end in getattr(schedule, CALENDAR_KEYS[kind])
     ]
-    rows += [{"kind": "budget"} | budget.given() for budget in schedule.budgets]
+    rows += [{"kind": "budget"} | budget._given() for budget in schedule.budgets]
     if isinstance(schedule.crew_hours, tuple):
         times = schedule._timeline().times
         for limit, run in itertools.groupby(range(len(times) - 1), schedule.crew_hours.__getitem__):
@@ -88,7 +88,7 @@ def _calendar(schedule: Schedule) -> list[dict[str, Any]]:
 
 
 def _write_settings(sheet: Any, schedule: Schedule, elsewhere: list[str]) -> None:
-    layout, docs, given = layout_of(Schedule), field_docs(Schedule), schedule.given()
+    layout, docs, given = layout_of(Schedule), field_docs(Schedule), schedule._given()
     keys = [key for key in layout.fields if key == "crew_hours" or key not in elsewhere]
     if isinstance(schedule.crew_hours, tuple):
         del given["crew_hours"]

@@ -55,7 +55,7 @@ def _inline(value: Any) -> str:
 
 
 def _keys(value: Any) -> Mapping[str, Any]:
-    return value.given() if isinstance(value, Data) else value
+    return value._given() if isinstance(value, Data) else value
 
 
 def _is_record(value: Any) -> bool:
@@ -90,7 +90,7 @@ def _default_tables(title: str, value: Any) -> Iterator[TextTable]:
 def result_tables(result: Result) -> list[TextTable]:
     special = result._tables()
     figures, tables = [], list[TextTable]()
-    for name, value in result.given().items():
+    for name, value in result._given().items():
         if name in special or name in _HEADER_FIELDS or value is None:
             continue
         if _is_record(value) or (isinstance(value, list | tuple) and value and _is_nested(value[0])):

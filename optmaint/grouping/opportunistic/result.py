@@ -1,6 +1,5 @@
 """The result of `opportunistic-replacement`."""
 
-import warnings
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -31,65 +30,61 @@ class Advice(Data):
     """From this age it is replaced, however old the others are. Null for never."""
 
 
-# The field `replace` hides the method of that name on purpose, which pydantic would remark on at every import.
-with warnings.catch_warnings(action="ignore", category=UserWarning):
+class OpportunisticReplacementResult(Result):
+    """What to replace along with a failed component, and what that costs."""
 
-    class OpportunisticReplacementResult(Result):
-        """What to replace along with a failed component, and what that costs."""
+    rule: Rule | None = None
+    """The class of the policy."""
+    cost_rate: float | None = None
+    """Cost per unit of time, starting with all new."""
+    efficiency: FloatOrNever | None = None
+    """The cost rate of `failed-only` divided by this one."""
+    threshold: dict[str, FloatOrNever] | None = None
+    """`threshold` rule: by component, the age from which it goes with any failure; null for never."""
+    failure_rates: dict[str, float] | None = None
+    """Failures per unit of time, by component."""
+    preventive_rates: dict[str, float] | None = None
+    """Preventive replacements per unit of time, by component."""
+    setup_rate: float | None = None
+    """Set-ups per unit of time."""
+    replace: tuple[str, ...] | None = None
+    """With `current_ages`: what to replace now, the failed included."""
+    state_count: int | None = None
+    """With `step`: the number of combinations of ages."""
+    guide: tuple[Advice, ...] | None = None
+    """`optimal` rule: the policy in outline. `current_ages` gives the exact answer for any one case."""
+    bound: float | None = None
+    """`optimal` rule: no policy has a lower cost rate."""
+    gap: float | None = None
+    """`optimal` rule: (`cost_rate` - `bound`) / `cost_rate`."""
 
-        rule: Rule | None = None
-        """The class of the policy."""
-        cost_rate: float | None = None
-        """Cost per unit of time, starting with all new."""
-        efficiency: FloatOrNever | None = None
-        """The cost rate of `failed-only` divided by this one."""
-        threshold: dict[str, FloatOrNever] | None = None
-        """`threshold` rule: by component, the age from which it goes with any failure; null for never."""
-        failure_rates: dict[str, float] | None = None
-        """Failures per unit of time, by component."""
-        preventive_rates: dict[str, float] | None = None
-        """Preventive replacements per unit of time, by component."""
-        setup_rate: float | None = None
-        """Set-ups per unit of time."""
-        replace: tuple[str, ...] | None = None  # type: ignore[assignment]
-        """With `current_ages`: what to replace now, the failed included."""
-        state_count: int | None = None
-        """With `step`: the number of combinations of ages."""
-        guide: tuple[Advice, ...] | None = None
-        """`optimal` rule: the policy in outline. `current_ages` gives the exact answer for any one case."""
-        bound: float | None = None
-        """`optimal` rule: no policy has a lower cost rate."""
-        gap: float | None = None
-        """`optimal` rule: (`cost_rate` - `bound`) / `cost_rate`."""
+    def _tables(self) -> dict[str, TextTable | None]:
+        if self.failure_rates is None or self.preventive_rates is None:
+            return {}
+        columns = {"at any failure, replace from age": self.threshold} if self.threshold else {}
+        columns |= {"failure rate": self.failure_rates, "preventive rate": self.preventive_rates}
+        rows = [(name, *(column[name] for column in columns.values())) for name in self.failure_rates]
+        advice = [
+            (row.failed or "(nothing)", row.component, row.sometimes_from, row.always_from) for row in self.guide or ()
+        ]
+        headers = ["when this has failed", "replace", "perhaps from age", "always from age"]
+        return {
+            "guide": TextTable("What to do", headers, advice),
+            "failure_rates": TextTable("Components", ["", *columns], rows),
+            "preventive_rates": None,
+            "threshold": None,
+        }
 
-        def _tables(self) -> dict[str, TextTable | None]:
-            if self.failure_rates is None or self.preventive_rates is None:
-                return {}
-            columns = {"at any failure, replace from age": self.threshold} if self.threshold else {}
-            columns |= {"failure rate": self.failure_rates, "preventive rate": self.preventive_rates}
-            rows = [(name, *(column[name] for column in columns.values())) for name in self.failure_rates]
-            advice = [
-                (row.failed or "(nothing)", row.component, row.sometimes_from, row.always_from)
-                for row in self.guide or ()
-            ]
-            headers = ["when this has failed", "replace", "perhaps from age", "always from age"]
-            return {
-                "guide": TextTable("What to do", headers, advice),
-                "failure_rates": TextTable("Components", ["", *columns], rows),
-                "preventive_rates": None,
-                "threshold": None,
-            }
-
-        def _charts(self, instance: "OpportunisticReplacement") -> list[Chart]:
-            assert self.failure_rates is not None and self.preventive_rates is not None
-            names = list(self.failure_rates)[:_MOST_BARS]
-            bars = [
-                Bars(names, [self.failure_rates[name] for name in names], "after failing"),
-                Bars(names, [self.preventive_rates[name] for name in names], "preventively"),
-            ]
-            charts = [Chart("How each component is replaced", "replacements per unit of time", "", bars)]
-            mapped = len(names) == 2 and instance.step is not None and self.method != "linear-program"
-            return [_map(self, instance), *charts] if mapped else charts
+    def _charts(self, instance: "OpportunisticReplacement") -> list[Chart]:
+        assert self.failure_rates is not None and self.preventive_rates is not None
+        names = list(self.failure_rates)[:_MOST_BARS]
+        bars = [
+            Bars(names, [self.failure_rates[name] for name in names], "after failing"),
+            Bars(names, [self.preventive_rates[name] for name in names], "preventively"),
+        ]
+        charts = [Chart("How each component is replaced", "replacements per unit of time", "", bars)]
+        mapped = len(names) == 2 and instance.step is not None and self.method != "linear-program"
+        return [_map(self, instance), *charts] if mapped else charts
 
 
 def _map(result: OpportunisticReplacementResult, instance: "OpportunisticReplacement") -> Chart:

@@ -165,7 +165,7 @@ class PmPlacement(DefectProcess, Problem[PmPlacementResult]):
             return PmPlacementResult(status="unknown", method="milp", message=f"no schedule yet: {outcome.reason}")
         result = self._checked(placement, chosen_times(model), outcome.status, "milp")
         gap = None if outcome.bound is None else relative_gap(outcome.objective, outcome.bound)
-        return result.replace(bound=outcome.bound, gap=gap)
+        return result._replace(bound=outcome.bound, gap=gap)
 
     def _is_allowed(self, placement: Placement, times: Array) -> bool:
         off_grid = np.abs(times - np.rint(times / self.step) * self.step) if self.step else np.zeros(1)
@@ -190,7 +190,7 @@ class PmPlacement(DefectProcess, Problem[PmPlacementResult]):
         )
 
     def _infeasible(self, method: str, extended: bool = False) -> PmPlacementResult:
-        keys = [key for key in ("count", "step", "windows", "min_gap", "max_gap") if self.given().get(key) is not None]
+        keys = [key for key in ("count", "step", "windows", "min_gap", "max_gap") if self._given().get(key) is not None]
         limits = ", ".join(keys) + (" and the rows added to the model" if extended else "")
         message = f"no schedule within the horizon meets all of {limits}: relax one"
         return PmPlacementResult(status="infeasible", method=method, message=message)

@@ -84,7 +84,7 @@ class ConditionBasedResult(Result):
         states = list(self.mean_residual_life or ())
         first = states.index(self.threshold) if self.threshold in states else len(states)
         kinds = {False: Decision(action="keep", interval=self.interval or math.inf)}
-        kinds[True] = kinds[False].replace(action="replace")
+        kinds[True] = kinds[False]._replace(action="replace")
         return {state: kinds[number >= first] for number, state in enumerate(states)}
 
     def _tables(self) -> dict[str, TextTable | None]:

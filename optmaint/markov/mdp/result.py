@@ -47,7 +47,7 @@ class MdpResult(Result):
     def _verdict(self) -> dict[str, Any]:
         """How the solve ended, for the result of a problem that is built on this one."""
         shared = ("status", "method", "message", "bound", "gap")
-        return {name: value for name, value in self.given().items() if name in shared}
+        return {name: value for name, value in self._given().items() if name in shared}
 
     def _tables(self) -> dict[str, TextTable | None]:
         if self.policy is None or self.values is None:

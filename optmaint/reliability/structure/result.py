@@ -82,13 +82,13 @@ class StructureResult(Result):
     def _tables(self) -> dict[str, TextTable | None]:
         tables: dict[str, TextTable | None] = {}
         if self.importance is not None:
-            measures = self.importance.given()
+            measures = self.importance._given()
             names = dict.fromkeys(name for values in measures.values() for name in values)
             rows = [[name, *(values.get(name) for values in measures.values())] for name in names]
             rows.sort(key=lambda row: -(row[-1] or 0))
             tables["importance"] = TextTable("importance", ["component", *measures], rows)
         if self.curve is not None:
-            columns = {name: column for name, column in self.curve.given().items() if name != "birnbaum"}
+            columns = {name: column for name, column in self.curve._given().items() if name != "birnbaum"}
             tables["curve"] = TextTable("curve", list(columns), list(zip(*columns.values(), strict=True)))
         for field, sets in (("minimal_cuts", self.minimal_cuts), ("minimal_paths", self.minimal_paths)):
             if sets is not None:
