@@ -1,11 +1,13 @@
 """The reference cases, and the check of a result against one."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 
 import pytest
 
 import optmaint as om
+from optmaint.base.data import Data
 
 INSTANCES = Path(__file__).parent.parent / "instances"
 ALL_CASES = [
@@ -44,6 +46,17 @@ def _assert_close(got, wanted, check, path):
         assert got == wanted, f"{path} is {got}, not {wanted}"
 
 
+def _field_values(value):
+    """As Python holds them, where "never" and None differ."""
+    if isinstance(value, Data):
+        return {name: _field_values(item) for name, item in value}
+    if isinstance(value, Mapping):
+        return {key: _field_values(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return tuple(map(_field_values, value))
+    return value.to_dict() if hasattr(value, "to_dict") else value
+
+
 def check_case(case, **options):
     """Solve the case, compare it with what is expected, and see that instance and result survive being stored."""
     problem = om.load(case["instance"])
@@ -58,6 +71,8 @@ def check_case(case, **options):
             assert len(got) == len(check["set"]), path
         if "min" in check or "max" in check:
             assert check.get("min", got) <= got <= check.get("max", got), f"{path} is {got}, outside {check}"
-    assert om.load_result(stored).to_dict() == stored
+    loaded = om.load_result(stored)
+    assert loaded.to_dict() == stored
+    assert _field_values(loaded) == _field_values(result)
     assert om.load(json.loads(json.dumps(problem.to_dict(), allow_nan=False))).to_dict() == problem.to_dict()
     return result

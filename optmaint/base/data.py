@@ -1,12 +1,15 @@
 """Frozen, validated data, whose failures read as one plain message."""
 
+import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from optmaint.errors import InputError, brief, suggest
 from optmaint.tables.messages import explain
+
+NULL_IS_NEVER = BeforeValidator(lambda value: math.inf if value is None else value)
 
 if TYPE_CHECKING:
     _Plain = type(BaseModel)
@@ -34,6 +37,13 @@ class Data(BaseModel, metaclass=_Plain):  # type: ignore[metaclass]
         coerce_numbers_to_str=True,
         protected_namespaces=(),
     )
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        # In `FloatOrNever | None` a stored null would match None first, and "never" would be lost.
+        for field in cls.__pydantic_fields__.values():
+            if any(NULL_IS_NEVER in getattr(choice, "__metadata__", ()) for choice in get_args(field.annotation)):
+                field.metadata.append(NULL_IS_NEVER)
 
     @model_validator(mode="before")
     @classmethod

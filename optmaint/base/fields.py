@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, WithJsonSchema
 
+from optmaint.base.data import NULL_IS_NEVER
 from optmaint.core.composites import constant
 from optmaint.core.distribution import Distribution
 from optmaint.core.intensities import Intensity
@@ -67,13 +68,9 @@ NonNegativeOrNever = Annotated[float, PlainValidator(or_never(non_negative)), _O
 CountOrNever = Annotated[int | float, PlainValidator(or_never(_whole)), _OR_NEVER]
 
 
-def _null_is_never(value: Any) -> Any:
-    return math.inf if value is None else value
-
-
-# For results: infinity in Python and null in JSON, both ways.
-FloatOrNever = Annotated[float, BeforeValidator(_null_is_never)]
-IntOrNever = Annotated[int | float, BeforeValidator(_null_is_never)]
+# For results: infinity in Python and null in JSON, both ways. With `| None`, a field that does not apply is left out.
+FloatOrNever = Annotated[float, NULL_IS_NEVER]
+IntOrNever = Annotated[int | float, NULL_IS_NEVER]
 
 
 def _law_schema(families: Iterable[str]) -> dict[str, Any]:

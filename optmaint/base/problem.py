@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Generic, Self, TypeVar, get_args
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import PrivateAttr, model_validator
 
 from optmaint.base.data import Data
 from optmaint.base.plain import check_format, plain
@@ -23,25 +23,31 @@ class Problem(Data, Generic[ResultT]):
 
     problem: ClassVar[str] = ""
     _result_class: ClassVar[type[Result]] = Result
+    # Where there is no choice of method, `method` may still name the one that the result reports.
+    _named_method: Any = PrivateAttr(default=None)
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        super().__pydantic_init_subclass__(**kwargs)
         cls.problem = PROBLEM_OF_CLASS.get(cls.__name__, cls.problem)
         for argument in cls.__pydantic_generic_metadata__["args"]:
             if isinstance(argument, type) and issubclass(argument, Result):
                 cls._result_class = argument
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _read_header(cls, given: Any) -> Any:
+    def _read_header(cls, given: Any, validate: Callable[[Any], Self]) -> Self:
         if not isinstance(given, Mapping):
-            return given
+            return validate(given)
         keys = dict(given)
         check_format(keys.pop("format", FORMAT))
         keys.pop("$schema", None)
         if (named := keys.pop("problem", cls.problem)) != cls.problem:
             raise InputError(f"problem is {brief(named)}, but this is {cls.problem!r}: use optmaint.load")
-        return keys
+        method = None if "method" in cls.model_fields else keys.pop("method", None)
+        instance = validate(keys)
+        instance._named_method = method
+        return instance
 
     def solve(
         self,
@@ -61,8 +67,6 @@ class Problem(Data, Generic[ResultT]):
         `method` and `seed` override the instance's keys. `model` is the user's extension of `to_pyomo()`.
         """
         keys = type(self).model_fields
-        if method is not None and "method" not in keys:
-            raise InputError(f"{self.problem} has only one method: leave method out")
         if model is not None and not hasattr(self, "to_pyomo"):
             raise InputError(f"{self.problem} has no Pyomo model: leave model out")
         changes = {key: v for key, v in (("method", method), ("seed", seed)) if v is not None and key in keys}
@@ -72,6 +76,9 @@ class Problem(Data, Generic[ResultT]):
         # Overflow and 0/0 are routine far out on a curve; results are checked for what matters.
         with collect_warnings() as warnings, np.errstate(all="ignore"):
             result = instance._solve(options)
+        named = self._named_method if method is None else method
+        if "method" not in keys and named not in (None, result.method):
+            raise InputError(f"method is {brief(named)}, but {result.method!r} is the only one here: leave method out")
         warnings = list(dict.fromkeys([*result.warnings, *warnings]))
         result = result.model_copy(
             update={"problem": self.problem} | ({"warnings": tuple(warnings)} if warnings else {})

@@ -49,7 +49,9 @@ def _problem_schema(problem: str, prefix: str) -> dict[str, Any]:
     kind = registry.problem_class(problem)
     schema = kind.model_json_schema(schema_generator=_Documented, ref_template=f"#/$defs/{prefix}{{model}}")
     header = {"$schema": {"type": "string"}, "problem": {"const": problem}, "format": {"const": FORMAT}}
-    return schema | {"properties": header | schema["properties"], "required": ["problem", *schema.get("required", [])]}
+    properties = header | schema["properties"]
+    properties.setdefault("method", {"type": "string", "description": "May name the method that the result reports."})
+    return schema | {"properties": properties, "required": ["problem", *schema.get("required", [])]}
 
 
 def json_schema(problem: str | None = None) -> dict[str, Any]:

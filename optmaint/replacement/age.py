@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import Field
 
 from optmaint.base.data import Data
-from optmaint.base.fields import Name, NonNegative, Positive, Probability, UniqueNames
+from optmaint.base.fields import FloatOrNever, Name, NonNegative, Positive, Probability, UniqueNames
 from optmaint.base.result import Status
 from optmaint.core.dates import TimeUnit
 from optmaint.core.distribution import Distribution
@@ -17,7 +17,7 @@ from optmaint.replacement.age_policy import AgePolicy, DiscountedAgePolicy, disc
 from optmaint.replacement.keys import Decision, Keys, Named, UnitKeys
 from optmaint.replacement.moment_bounds import MomentPolicy
 from optmaint.replacement.policy import Policy
-from optmaint.replacement.unit_problem import FleetSize, TimeOrNever, UnitProblem, UnitResult
+from optmaint.replacement.unit_problem import FleetSize, UnitProblem, UnitResult
 from optmaint.tables.fields import RowsOf
 
 _YET_TO_BE_FITTED = Exponential(1.0)
@@ -58,16 +58,16 @@ class AgeScenarioOutcome(Data):
     cost_rate: float | None = None
     availability: float | None = None
     expected_cost: float | None = None
-    best_age: TimeOrNever = None
+    best_age: FloatOrNever | None = None
     best_cost_rate: float | None = None
     best_availability: float | None = None
     best_expected_cost: float | None = None
 
 
 class AgeFigures(Data):
-    age: TimeOrNever = None
+    age: FloatOrNever | None = None
     """The planned age; the mean, if a distribution was given."""
-    due_in: TimeOrNever = None
+    due_in: FloatOrNever | None = None
     """With `current_age`: operating time until the planned age, and 0 if it has passed."""
     cost_rate: float | None = None
     """Long-run cost per unit of time, undiscounted; for a fleet, the sum."""
@@ -83,7 +83,7 @@ class AgeFigures(Data):
     """Long-run share of time up."""
     failure_probability: float | None = None
     """Chance that a unit fails before it is replaced."""
-    mean_time_between_failures: TimeOrNever = None
+    mean_time_between_failures: FloatOrNever | None = None
     """In calendar time."""
     scenarios: dict[str, AgeScenarioOutcome] | None = None
     """By name: the objective at `age`, and the scenario's own `best_age` with its `best_cost_rate`,

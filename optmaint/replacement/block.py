@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Annotated, ClassVar
 
 from optmaint.base.data import Data
-from optmaint.base.fields import UniqueNames
+from optmaint.base.fields import FloatOrNever, UniqueNames
 from optmaint.base.result import Status
 from optmaint.replacement.keys import Decision, Keys, Named, UnitKeys
 from optmaint.replacement.periodic import BlockPolicy
 from optmaint.replacement.policy import Policy
-from optmaint.replacement.unit_problem import FleetSize, TimeOrNever, UnitProblem, UnitResult
+from optmaint.replacement.unit_problem import FleetSize, UnitProblem, UnitResult
 from optmaint.tables.fields import RowsOf
 
 
@@ -25,15 +25,15 @@ class BlockComponent(IntervalKeys, Named):
 class IntervalScenarioOutcome(Data):
     cost_rate: float | None = None
     availability: float | None = None
-    best_interval: TimeOrNever = None
+    best_interval: FloatOrNever | None = None
     best_cost_rate: float | None = None
     best_availability: float | None = None
 
 
 class IntervalFigures(Data):
-    interval: TimeOrNever = None
+    interval: FloatOrNever | None = None
     """The planned interval; the mean, if a distribution was given."""
-    due_in: TimeOrNever = None
+    due_in: FloatOrNever | None = None
     """With `current_age`: operating time until the next planned replacement, and 0 if it is overdue."""
     cost_rate: float | None = None
     """Long-run cost per unit of time; null if it is infinite. For a fleet, the sum."""
@@ -43,7 +43,7 @@ class IntervalFigures(Data):
     """Long-run share of time up."""
     expected_failures: float | None = None
     """In one interval; null at "never"."""
-    mean_time_between_failures: TimeOrNever = None
+    mean_time_between_failures: FloatOrNever | None = None
     """In calendar time."""
     scenarios: dict[str, IntervalScenarioOutcome] | None = None
     """By name: the objective at `interval`, and the scenario's own `best_interval` with its `best_cost_rate` or

@@ -3,10 +3,10 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar, Generic, Self
+from typing import Any, ClassVar, Generic, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from optmaint.base import views
 from optmaint.base.data import Data
@@ -23,8 +23,6 @@ from optmaint.replacement.keys import Keys, check_unit, overridden
 from optmaint.replacement.policy import Policy
 from optmaint.tables.messages import together
 
-# Infinity in Python and null in JSON; None only where the field does not apply.
-TimeOrNever = Annotated[float | None, BeforeValidator(lambda value: math.inf if value is None else value)]
 FleetSize = Field(min_length=1, max_length=MAX_COMPONENTS)
 _MOST_BARS = 40
 

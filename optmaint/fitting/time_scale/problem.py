@@ -4,10 +4,10 @@ import math
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from optmaint.base.data import Data
-from optmaint.base.fields import Count, Lifetime, NonNegative, Positive, PositiveOrNever, Probability
+from optmaint.base.fields import Count, FloatOrNever, Lifetime, NonNegative, Positive, PositiveOrNever, Probability
 from optmaint.base.problem import Problem
 from optmaint.base.result import Result, Status
 from optmaint.base.views import Bars, Chart, Level, Line, Mark, Points
@@ -23,8 +23,6 @@ from optmaint.tables.columns import Columns
 
 MAX_SCALES, LEAST_WEIGHT_STEP = 12, 1e-4
 _MOST_POINTS = 5000
-# None where no age was sought, which is left out of the JSON; a null there is "never".
-_AgeIfSought = Annotated[float | None, BeforeValidator(lambda age: math.inf if age is None else age)]
 
 
 class UsageRecord(Outcome, Measured):
@@ -41,7 +39,7 @@ class SingleScale(Data):
     """On this scale."""
     lifetime: Lifetime | None = None
     """The fit of `family` on this scale."""
-    age: _AgeIfSought = None
+    age: FloatOrNever | None = None
     """The best allowed age on this scale; null for never, and left out if there is none."""
     cost_per_life: float | None = None
     """At that age."""
@@ -60,7 +58,7 @@ class TimeScaleResult(Result):
     """The fit of `family` on the combined scale."""
     log_likelihood: float | None = None
     """Of that fit."""
-    age: _AgeIfSought = None
+    age: FloatOrNever | None = None
     """The combined age at which to replace; null for never."""
     failure_probability: float | None = None
     """The chance of failing before that age."""

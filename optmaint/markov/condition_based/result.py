@@ -4,9 +4,9 @@ import math
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator
 
-from optmaint.base.data import Data
+from optmaint.base.data import NULL_IS_NEVER, Data
 from optmaint.base.fields import CountOrNever, FloatOrNever, IntOrNever
 from optmaint.base.result import Result
 from optmaint.base.views import Chart, Level, Line, Mark, Points, TextTable
@@ -31,7 +31,7 @@ class Decision(Data):
     action: Literal["keep", "replace"]
     """What to do on finding the unit in this state."""
     # Null is read as never, so that a stored result's policy can be given back.
-    interval: Annotated[Interval, BeforeValidator(lambda steps: math.inf if steps is None else steps)]
+    interval: Annotated[Interval, NULL_IS_NEVER]
     """Steps until the next inspection, or `"never"`; after `replace` it is the new unit's."""
 
 
