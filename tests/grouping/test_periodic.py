@@ -187,3 +187,20 @@ def test_bad_input_is_explained(keys, words):
 def test_a_program_that_cannot_fit_is_refused():
     with pytest.raises(om.InputError, match="allowed_intervals"):
         plant(0, 10, allowed_intervals=list(range(1, 61))).to_pyomo()
+
+
+def test_history_gives_a_lifetime_to_a_type_without_one():
+    lives = [{"type": "pump", "time": time} for time in (5, 6, 7, 7.5, 8, 9, 10, 11, 12, 14)]
+    rows = [PUMP | {"type": "pump", "lifetime": None}, PUMP | {"name": "spare", "type": "pump"}]
+    result = om.PeriodicGrouping(components=rows, history=lives).solve()
+    rows[0]["lifetime"] = result.fits["pump"].lifetime
+    assert result.fits["pump"].failures == 10
+    assert result.cost_rate == om.PeriodicGrouping(components=rows).solve().cost_rate
+    assert not any("never fail" in warning for warning in result.warnings)
+
+
+def test_an_oversized_register_is_refused_before_its_rows_are_checked(tmp_path):
+    register = tmp_path / "register.csv"
+    register.write_text("name,preventive_cost\n" + "same,-1\n" * 20_001)
+    with pytest.raises(om.InputError, match="20,000"):
+        om.PeriodicGrouping(components=register)

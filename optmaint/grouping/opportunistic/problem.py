@@ -64,9 +64,9 @@ class OpportunisticReplacement(Problem[OpportunisticReplacementResult]):
 
     components: Annotated[
         tuple[OpportunisticComponent, ...],
+        Field(min_length=1, max_length=MAX_COMPONENTS),
         RowsOf(OpportunisticComponent),
         UniqueNames,
-        Field(min_length=1, max_length=MAX_COMPONENTS),
     ]
     """They fail independently, and all start new."""
     setup_cost: NonNegative = 0.0

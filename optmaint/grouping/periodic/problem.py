@@ -4,7 +4,7 @@ cost_rate = sum_i (preventive_cost_i + failure_cost_i failures_i(T_i)) / T_i + s
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Annotated, Any, Literal, Self
 
@@ -15,10 +15,12 @@ from optmaint.base.fields import IntensityField, NonNegative, Positive, Positive
 from optmaint.base.problem import Problem
 from optmaint.base.result import Status
 from optmaint.core.arrays import SAME_INSTANT, Array
+from optmaint.core.dates import TimeUnit
 from optmaint.core.distribution import Distribution
 from optmaint.core.intensities import HazardOf
 from optmaint.core.renewal import renewal_function
 from optmaint.errors import InputError, brief, warn
+from optmaint.fitting.history import HistoryField, TypeFit, learn_from_history
 from optmaint.grouping.periodic.choices import Choices
 from optmaint.grouping.periodic.heuristics import basic_sequence
 from optmaint.grouping.periodic.optimise import Answer, optimise
@@ -26,6 +28,7 @@ from optmaint.grouping.periodic.result import CostRates, PeriodicGroupingResult
 from optmaint.grouping.steps import time_of, whole_steps
 from optmaint.options import SolveOptions, relative_gap
 from optmaint.scheduling.register import Component, Group, GroupTree
+from optmaint.scheduling.timeline import Day
 from optmaint.tables.fields import RowsOf
 
 MAX_COMPONENTS = 20_000
@@ -57,9 +60,9 @@ class PeriodicGrouping(Problem[PeriodicGroupingResult]):
 
     components: Annotated[
         tuple[PeriodicComponent, ...],
+        Field(min_length=1, max_length=MAX_COMPONENTS),
         RowsOf(PeriodicComponent),
         UniqueNames,
-        Field(min_length=1, max_length=MAX_COMPONENTS),
     ]
     """The register, as for `schedule`. Ages, dates and work hours play no part in the long run."""
     groups: Annotated[tuple[Group, ...], RowsOf(Group), UniqueNames] = ()
@@ -72,6 +75,12 @@ class PeriodicGrouping(Problem[PeriodicGroupingResult]):
     """The intervals to choose from, which may include `"never"`. Absent: 1 to 12 steps."""
     usage_rate: NonNegative = 1.0
     """Operating time per unit of calendar time, for components without a rate of their own."""
+    history: HistoryField | None = None
+    """Work orders or lives. They give a lifetime to each `type` without a lifetime or an intensity."""
+    time_unit: TimeUnit | None = None
+    """With a dated log as `history`: the unit of `step` and the intervals, from `hour` to `year`. Absent: `day`."""
+    start: Day | None = None
+    """With a dated log as `history`: today, up to which the units in service have survived."""
     method: Literal["dynamic-program", "milp", "basic-sequence"] | None = None
     """`dynamic-program` (the default), `milp` (the default once a solver is named), or the book's heuristic."""
 
@@ -104,7 +113,7 @@ class PeriodicGrouping(Problem[PeriodicGroupingResult]):
     def to_pyomo(self) -> Any:
         """The program, to extend and hand back as `solve(model=...)`. `interval[name, time]` is its decision."""
         with np.errstate(all="ignore"):
-            choices = self._choices()
+            choices = self._choices(self._fits())
         if cause := self._obstacle(choices):
             raise InputError(cause)
         return self._model(choices)
@@ -117,21 +126,41 @@ class PeriodicGrouping(Problem[PeriodicGroupingResult]):
     def _usage(self, component: Component) -> float:
         return self.usage_rate if component.usage_rate is None else component.usage_rate
 
-    def _choices(self) -> Choices:
+    def _fits(self) -> dict[str, TypeFit]:
+        """From `history`, by type, the lifetimes that the register leaves out."""
+        if self.history is None:
+            return {}
+        types = {c.type for c in self.components if c.type and not (c.lifetime or c.intensity)}
+        if not types:
+            warn("history changes nothing: it serves components that have a type, and no lifetime or intensity")
+            return {}
+        type_of = {c.name: c.type for c in self.components if c.type}
+        usage_of = {c.name: self._usage(c) for c in self.components}
+        return learn_from_history(
+            self.history, types, set(), self.time_unit, self.start, type_of=type_of, usage_of=usage_of
+        ).fits
+
+    def _choices(self, fits: Mapping[str, TypeFit]) -> Choices:
         allowed, fixed = self._periods()
         periods = sorted(int(period) for period in allowed.union(fixed.values()) - {math.inf})
         steps = np.array([*periods, math.inf])
         rates, free = np.full((len(self.components), len(steps)), np.inf), np.isin(steps, list(allowed))
-        renewals = cache(_renewals)
+        renewals, lawless = cache(_renewals), []
         for row, component in enumerate(self.components):
-            per_step = self._usage(component) * self.step
+            per_step, lifetime = self._usage(component) * self.step, component.lifetime
+            if component.type in fits and not (lifetime or component.intensity):
+                lifetime = fits[component.type].lifetime
+            if component.failure_cost and not (lifetime or component.intensity):
+                lawless.append(component.name)
             usable = steps == fixed[row] if row in fixed else free
             if component.max_age and per_step:
                 usable = usable & (steps * per_step <= component.max_age * (1 + SAME_INSTANT))
             rates[row, usable] = component.preventive_cost / steps[usable]
             if component.failure_cost and per_step and usable.any():
-                failures = _failure_rates(component, per_step * steps[usable], renewals)
+                failures = _failure_rates(component, lifetime, per_step * steps[usable], renewals)
                 rates[row, usable] += component.failure_cost * per_step * failures
+        if lawless:
+            warn(f"these have a failure_cost but no lifetime or intensity, so they never fail: {brief(lawless, 200)}")
         return Choices(tuple(periods), rates, GroupTree.of(self.components, self.groups, self.setup_cost))
 
     def _obstacle(self, choices: Choices) -> str | None:
@@ -145,9 +174,13 @@ class PeriodicGrouping(Problem[PeriodicGroupingResult]):
         return None
 
     def _solve(self, options: SolveOptions) -> PeriodicGroupingResult:
+        fits = self._fits()
+        result = self._solve_choices(self._choices(fits), options)
+        return result._replace(fits=fits) if fits else result
+
+    def _solve_choices(self, choices: Choices, options: SolveOptions) -> PeriodicGroupingResult:
         by_program = options.model is not None or (self.method is None and options.solver is not None)
         method = "milp" if by_program else self.method or "dynamic-program"
-        choices = self._choices()
         if cause := self._obstacle(choices):
             return PeriodicGroupingResult(status="infeasible", method=method, message=cause)
         heuristic = basic_sequence(choices)
@@ -199,7 +232,7 @@ class PeriodicGrouping(Problem[PeriodicGroupingResult]):
         preventive = float(np.sum([c.preventive_cost for c in self.components] / steps)) / self.step
         cycle = math.lcm(*map(int, steps[np.isfinite(steps)]))
         bound = min(answer.bound / self.step, cost)
-        self._warn_of_gaps(steps)
+        self._warn_of_short_defaults(steps)
         return PeriodicGroupingResult(
             status=status,
             method=answer.method,
@@ -213,9 +246,7 @@ class PeriodicGrouping(Problem[PeriodicGroupingResult]):
             saving=1 - cost / heuristic_cost if heuristic_cost else 0.0,
         )
 
-    def _warn_of_gaps(self, steps: Array) -> None:
-        for component in [c for c in self.components if c.failure_cost and not (c.lifetime or c.intensity)][:1]:
-            warn(f"{brief(component.name)} has a failure_cost but no lifetime or intensity, so it never fails")
+    def _warn_of_short_defaults(self, steps: Array) -> None:
         at_the_end = [
             component.name
             for component, count in zip(self.components, steps, strict=True)
@@ -239,9 +270,11 @@ def _renewals(lifetime: Distribution, spans: tuple[float, ...]) -> Array:
     return renewal_function(lifetime, lifetime.just_before(lifetime.just_before(lifetime.just_before(spans))))
 
 
-def _failure_rates(component: PeriodicComponent, spans: Array, renewals: Callable[..., Array]) -> Array:
+def _failure_rates(
+    component: PeriodicComponent, lifetime: Distribution | None, spans: Array, renewals: Callable[..., Array]
+) -> Array:
     """Failures per unit of operating time with a task after each of the rising `spans`; the last may be infinite."""
-    finite, lifetime, intensity = spans[np.isfinite(spans)], component.lifetime, component.intensity
+    finite, intensity = spans[np.isfinite(spans)], component.intensity
     if lifetime is not None and component.repair == "replace":
         counts, limit = renewals(lifetime, tuple(finite)), 1 / lifetime.mean
     elif intensity := intensity or (HazardOf(lifetime) if lifetime else None):

@@ -10,6 +10,7 @@ from optmaint.base.data import Data
 from optmaint.base.fields import FloatOrNever
 from optmaint.base.result import Result
 from optmaint.base.views import Chart, Points, TextTable
+from optmaint.fitting.history import TypeFit
 
 if TYPE_CHECKING:
     from optmaint.grouping.periodic.problem import PeriodicGrouping
@@ -47,6 +48,8 @@ class PeriodicGroupingResult(Result):
     """The cost rate of the `basic-sequence` plan."""
     saving: float | None = None
     """1 - `cost_rate` / `heuristic_cost_rate`: what is saved over the book's heuristic."""
+    fits: dict[str, TypeFit] | None = None
+    """With `history`: the lifetime fitted to each type, and what it rests on."""
 
     def _packages(self) -> list[tuple[float, list[str]]]:
         names = defaultdict(list)
