@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from optmaint.bench.checks import check_plan, objective_field
-from optmaint.bench.jobs import Job, Moment
+from optmaint.bench.jobs import PROGRAM_METHODS, Job, Moment
 from optmaint.errors import InputError, OptmaintError, collect_warnings
 from optmaint.files.instances import load
 from optmaint.options import Progress, SolveOptions
@@ -23,7 +23,6 @@ from optmaint.solvers.catalogue import check_solver, driver, solver_version
 from optmaint.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pyomo")
-_PROGRAM_METHODS = ("milp", "linear-program")
 
 
 class _Teller:
@@ -77,7 +76,7 @@ def _prepare(job: Job, teller: _Teller) -> None:
     # Importing Pyomo or numba takes longer than many solves, and says nothing of the method.
     if job.instance.problem == "schedule":
         import_module("optmaint.core.compiled")
-    if job.method in _PROGRAM_METHODS:
+    if job.method in PROGRAM_METHODS:
         import_module("optmaint.solvers.compiling")
         driver(job.solver)
 

@@ -10,6 +10,9 @@ from typing import Any, NamedTuple
 from optmaint.base.problem import Problem
 from optmaint.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT
 
+# The methods that hand a program to a solver.
+PROGRAM_METHODS = ("milp", "linear-program")
+
 
 def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:16]

@@ -1,7 +1,5 @@
 """A study: every instance under every method, solver and seed."""
 
-import csv
-import io
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -11,30 +9,38 @@ from typing import Any
 
 from optmaint.base.problem import Problem
 from optmaint.bench import journal
-from optmaint.bench.jobs import Job, Parcel
+from optmaint.bench.jobs import PROGRAM_METHODS, Job, Parcel
 from optmaint.bench.pool import run_jobs, shared_threads
 from optmaint.bench.rows import COLUMNS, Row, flagged, key_of, row_of
 from optmaint.errors import InputError, brief, suggest, warn
 from optmaint.files.writing import write_files
 from optmaint.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, SolveOptions
 from optmaint.solvers.catalogue import check_solver
+from optmaint.tables.safe_text import csv_bytes
 
 DEFAULT_MEMORY_LIMIT = 8000.0
 MAX_RUNS = 100_000
 JOURNAL, TABLE, PAGE = "runs.jsonl", "results.csv", "report.html"
 
 
-def _methods_by_instance(instances: Mapping[str, Problem[Any]], methods: Sequence[str]) -> dict[str, list[str | None]]:
-    """Each instance runs under those of the methods that its problem has, or else under its default."""
+def _methods_by_instance(
+    instances: Mapping[str, Problem[Any]], methods: Sequence[str], solvers: Sequence[str]
+) -> dict[str, Sequence[str | None]]:
+    """Each instance runs under those of the methods that its problem has.
+
+    Failing any, it runs as a program if solvers are named, since its default method may never call one.
+    """
     known = dict.fromkeys(method for problem in instances.values() for method in problem._methods())
     for method in methods:
         if method not in known:
             raise InputError(f"none of these instances has the method {brief(method)}; {suggest(method, known)}")
-    chosen: dict[str, list[str | None]] = {}
+    chosen: dict[str, Sequence[str | None]] = {}
     for name, problem in instances.items():
-        chosen[name] = [method for method in dict.fromkeys(methods) if method in problem._methods()] or [None]
-        if methods and chosen[name] == [None]:
-            warn(f"{problem.problem} has none of these methods, so it runs under its default")
+        asked = [method for method in dict.fromkeys(methods) if method in problem._methods()]
+        programs = [method for method in PROGRAM_METHODS if solvers and method in problem._methods()]
+        chosen[name] = asked or programs or [None]
+        if methods and not asked:
+            warn(f"{problem.problem} has none of these methods, so it runs under {chosen[name][0] or 'its default'}")
     return chosen
 
 
@@ -72,7 +78,7 @@ def run_study(
     """
     if not instances or not seeds:
         raise InputError("a study needs an instance and a seed: give at least one of each")
-    chosen = _methods_by_instance(instances, methods)
+    chosen = _methods_by_instance(instances, methods, solvers)
     if (count := sum(map(len, chosen.values())) * (len(solvers) or 1) * len(seeds)) > MAX_RUNS:
         raise InputError(f"that is {count:,} runs, over the limit of {MAX_RUNS:,}: split the study")
     limits = (time_limit, gap, shared_threads(threads, jobs, scheduler), dict(solver_options or {}), memory_limit)
@@ -104,17 +110,8 @@ def run_study(
     return rows
 
 
-def _csv_text(rows: Sequence[Row]) -> str:
-    def cell(value: Any) -> Any:
-        """A spreadsheet would run a name such as =1+1."""
-        return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
-
-    text = io.StringIO()
-    csv.writer(text).writerows([COLUMNS, *([cell(getattr(row, column)) for column in COLUMNS] for row in rows)])
-    return text.getvalue()
-
-
 def write_outputs(rows: Sequence[Row], folder: Path) -> None:
     from optmaint.bench.page import page_text
 
-    write_files({folder / TABLE: _csv_text(rows), folder / PAGE: page_text(rows)})
+    table = csv_bytes([COLUMNS, *([getattr(row, column) for column in COLUMNS] for row in rows)])
+    write_files({folder / TABLE: table, folder / PAGE: page_text(rows)})

@@ -20,12 +20,13 @@ from optmaint.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT
 from optmaint.report.text import plain_console, print_table
 
 _CONTRADICTED = 1
+_METHODS_HELP = "The default is each problem's own, or with --solvers its program."
 
 
 def bench(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The instances.")],
     solvers: Annotated[list[str] | None, typer.Option(metavar="A,B", help="The default is highs.")] = None,
-    methods: Annotated[list[str] | None, typer.Option(metavar="A,B", help="The default is each problem's.")] = None,
+    methods: Annotated[list[str] | None, typer.Option(metavar="A,B", help=_METHODS_HELP)] = None,
     seeds: Annotated[list[str] | None, typer.Option(metavar="0,1,5-9", help="The default is 0.")] = None,
     time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For each run.")] = DEFAULT_TIME_LIMIT,
     memory_limit: Annotated[float, typer.Option(metavar="MB", help="For each run.")] = study.DEFAULT_MEMORY_LIMIT,

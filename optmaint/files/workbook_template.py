@@ -27,7 +27,7 @@ from optmaint.tables.fields import table_keys
 from optmaint.tables.headers import column_letters
 from optmaint.tables.kinds import Cell
 from optmaint.tables.layout import Layout, layout_of
-from optmaint.tables.safe_text import guard_in_workbook
+from optmaint.tables.safe_text import escaped_for_workbook, guard_in_workbook
 
 _NOTES = (
     "Fill in the sheets, save, and run: optmaint plan THIS-FILE.xlsx",
@@ -154,7 +154,7 @@ def _put(cell: Any, value: Any) -> None:
     else:
         text = plain(value, "never")
         text = text if isinstance(text, str) else json.dumps(text, ensure_ascii=False)
-        cell.value = guard_in_workbook(text)
+        cell.value = escaped_for_workbook(guard_in_workbook(text))
         # Left to itself, openpyxl stores =1+1 as a formula.
         cell.data_type, cell.number_format = "s", "@" if len(text) < 255 and isinstance(value, str) else "General"
 

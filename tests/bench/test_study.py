@@ -35,9 +35,9 @@ def table():
 
 
 @needs("cbc")
-def test_a_study_measures_and_checks_each_run(cli):
+def test_a_study_of_solvers_runs_the_program_and_measures_and_checks_each_run(cli):
     files = saved("line.json", generate("pm-placement", "20x3")), saved("best-known.json", {"plant": {"plan": 1}})
-    run = cli("bench", *files, "--solvers", "highs", "cbc", "--methods", "milp", "--threads", 1)
+    run = cli("bench", *files, "--solvers", "highs", "cbc", "--threads", 1)
     rows = table()
     assert (run.status, "best-known.json names no problem" in run.err) == (0, True)
     assert [(row["solver"], row["status"], row["check"], row["flag"]) for row in rows] == [
@@ -73,7 +73,7 @@ def test_a_crashed_solver_costs_one_row(monkeypatch, tmp_path):
     (tmp_path / "glpsol").write_text('#!/bin/sh\n[ "$1" = --version ] || kill -9 $PPID\n')
     (tmp_path / "glpsol").chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
-    instances = {"program": om.load(generate("pm-placement", "9x2") | {"method": "milp"}), "quick": om.load(QUICK)}
+    instances = {"program": om.load(generate("pm-placement", "9x2")), "quick": om.load(QUICK)}
     rows = study.run_study(instances, solvers=["glpk"])
     assert [(row.status, row.check) for row in rows] == [("crashed", "none"), ("optimal", "passed")]
 

@@ -25,6 +25,8 @@ NAMES = [
     "two\nlines",
     " padded ",
     "Total",
+    "a_x000D_",
+    "\x1b[31mred",
     "Kühler $x$",
 ]
 SCRIPT = '"><script>document.title="run"</script>'
@@ -161,7 +163,7 @@ def test_a_file_to_keep_is_not_overwritten(odd, tmp_path):
 def test_a_list_that_is_cut_short_says_so_and_cannot_pass_for_the_plan(odd, tmp_path, monkeypatch):
     monkeypatch.setattr(dossier, "MAX_TASKS_EXPLAINED", 10)
     om.write_plan(odd[0], tmp_path)
-    assert "And 26 more tasks" in (tmp_path / "report.html").read_text()
+    assert f"And {len(odd[0].tasks) - 10} more tasks" in (tmp_path / "report.html").read_text()
     with pytest.raises(om.InputError):
         odd[0]._instance.replace(tasks=tmp_path / "plan.xlsx")
 

@@ -1,10 +1,8 @@
 """A plan for spreadsheets: tasks.csv and plan.xlsx. Both read back as `tasks`."""
 
-import csv
 import datetime
 import io
 import math
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -16,28 +14,19 @@ from openpyxl.utils import get_column_letter
 from optmaint.base.views import Numeral, TextTable
 from optmaint.report.plan.assumptions import assumptions
 from optmaint.report.plan.dossier import Dossier
-from optmaint.report.text import printable, shown
+from optmaint.report.text import shown
 from optmaint.scheduling.schedule import TaskRow
-from optmaint.tables.safe_text import guard, guard_in_workbook
+from optmaint.tables.safe_text import csv_bytes, escaped_for_workbook, guard_in_workbook
 
 _HEADERS = (*TaskRow.model_fields, *TaskRow.remark_columns)
 _CSV_HEADERS = _HEADERS[: _HEADERS.index("alone")]
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _WIDEST = 50
 
 
 def tasks_csv(dossier: Dossier) -> bytes:
-    components, text = {component.name: component for component in dossier.schedule.components}, io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(_CSV_HEADERS)
-    for task in dossier.result.tasks or ():
-        component = components[task.component]
-        time, hours, cost = (
-            repr(x).removesuffix(".0") for x in (task.time, component.work_hours, component.preventive_cost)
-        )
-        writer.writerow([guard(task.component), time, task.date, guard(component.group or ""), hours, cost])
-    # Without the mark, Excel takes UTF-8 for the local code page.
-    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
+    details = {c.name: (c.group, c.work_hours, c.preventive_cost) for c in dossier.schedule.components}
+    rows = [(task.component, task.time, task.date, *details[task.component]) for task in dossier.result.tasks or ()]
+    return csv_bytes([_CSV_HEADERS, *rows])
 
 
 def workbook(dossier: Dossier) -> bytes:
@@ -118,11 +107,11 @@ def _cell(sheet: Any, value: Any) -> Any:
         return value
     text = shown(value)
     # A bare value is much quicker to write than a cell.
-    return text if text[:1].isalnum() and text.isprintable() else _text_cell(sheet, text) if text else None
+    return escaped_for_workbook(text) if text[:1].isalnum() else _text_cell(sheet, text) if text else None
 
 
 def _text_cell(sheet: Any, text: str) -> Any:
-    cell = WriteOnlyCell(sheet, _NOT_IN_XML.sub(lambda found: printable(found[0]), text))
+    cell = WriteOnlyCell(sheet, escaped_for_workbook(text))
     # Left to itself, openpyxl stores =1+1 as a formula.
     cell.data_type = "s"
     return cell
