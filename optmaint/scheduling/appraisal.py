@@ -18,7 +18,10 @@ _SECONDS_PER_REPLAY = 3e-7
 def solve_and_appraise(plant: Plant, options: SolveOptions) -> ScheduleResult:
     schedule = plant.schedule
     reserve = min(options.time_limit / 2, (schedule.simulate or 0) * len(plant.units) * _SECONDS_PER_REPLAY)
-    result = solve_schedule(plant, replace(options, time_limit=options.time_limit - reserve))
+    search = replace(options, time_limit=options.time_limit - reserve)
+    result = solve_schedule(plant, search)
+    # The search's clock has been given back any time spent compiling.
+    options.started = search.started
     result._instance, result._plant = schedule, plant
     plan = None if result.tasks is None else result._plant_and_plan()[1]
     fields: dict[str, Any] = {}

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 # A sum of hours or costs may pass its limit by this share, which is rounding.
 LIMIT_SLACK = 1e-9
+_MOST_FAULTS = 50
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,7 @@ def read_plan(key: str, tasks: Sequence["TaskRow"], rows: dict[str, int], timeli
             plan[rows[task.component], index] = True
         except InputError as error:
             faults.append(f"{key}: task {number}, {brief(task.component)}: {error}")
-            if len(faults) == 50:
+            if len(faults) == _MOST_FAULTS:
                 break
     if faults:
         raise InputError(together(faults))
@@ -145,6 +146,7 @@ def _previous_plan(tasks: Sequence["TaskRow"], rows: dict[str, int], timeline: T
     """What of the last plan falls within this one. Dates count before times, since the start may have moved on."""
     plan = np.zeros((len(rows), timeline.count), dtype=bool)
     gone: dict[str, None] = {}
+    shifted = []
     for task in tasks:
         dated = task.date is not None and (timeline.dates or task.time is None)
         instant: float | datetime.date = (task.date if dated else task.time) or 0.0
@@ -154,6 +156,10 @@ def _previous_plan(tasks: Sequence["TaskRow"], rows: dict[str, int], timeline: T
             gone[task.component] = None
         elif 0 <= index < timeline.count:
             plan[rows[task.component], index] = True
+            if not timeline.is_instant(instant):
+                shifted.append(f"{spelt(instant)} counts as {timeline.label(index)}")
+    if shifted:
+        warn(f"previous has tasks inside this plan's periods, which are moved to their start: {shifted[0]}")
     if gone:
         warn(f"previous has tasks for components that are no longer in the register: {brief(list(gone), 200)}")
     return plan

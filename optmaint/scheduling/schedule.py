@@ -8,7 +8,8 @@ import os
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+import numpy as np
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from optmaint.base.data import Data
 from optmaint.base.fields import Name, NonNegative, NonNegativeOrNever, Positive, PositiveCount, Seed, UniqueNames
@@ -27,7 +28,6 @@ from optmaint.structure.system import StructureField
 from optmaint.tables.fields import RowsOf
 
 MAX_COMPONENTS = 50_000
-MAX_PERIODS = 2_000
 MAX_CELLS = 5_000_000
 MAX_WINDOWS = 10_000
 MAX_REPLAYS = 1_000_000
@@ -38,6 +38,9 @@ MAX_REPLAY_TOTALS = 20_000_000
 class TaskRow(Data):
     """One task of a plan that is given."""
 
+    column_aliases: ClassVar[dict[str, tuple[str, ...]]] = {
+        "date": ("planned date", "due date", "scheduled date", "task date", "pm date")
+    }
     # What tasks.csv and plan.xlsx add.
     remark_columns: ClassVar[tuple[str, ...]] = (
         *("group", "work_hours", "preventive_cost"),
@@ -96,16 +99,21 @@ Windows = Annotated[
     tuple[Annotated[tuple[Instant, Instant], BeforeValidator(_as_pair)], ...], Field(max_length=MAX_WINDOWS)
 ]
 Tasks = Annotated[tuple[TaskRow, ...], RowsOf(TaskRow), BeforeValidator(_tasks_of_result)]
+# Told apart first, so that a bad number is not also blamed for not being a list. Messages omit such tags.
+CrewHours = Annotated[
+    Annotated[NonNegativeOrNever, Tag("float")] | Annotated[tuple[NonNegativeOrNever, ...], Tag("tuple[float]")],
+    Discriminator(lambda hours: "float" if np.isscalar(hours) else "tuple[float]"),
+]
 
 
 class Schedule(Problem[ScheduleResult]):
     """Which component is maintained when?"""
 
     horizon: Instant
-    """The length of the plan, a whole number of steps; or the date on which it ends."""
+    """The length of the plan, a whole number of steps; or its last day."""
     step: Positive = 1.0
     """The time between the instants at which tasks can happen."""
-    components: Annotated[tuple[Component, ...], RowsOf(Component), UniqueNames]
+    components: Annotated[tuple[Component, ...], Field(max_length=MAX_COMPONENTS), RowsOf(Component), UniqueNames]
     """The register."""
     setup_cost: NonNegative = 0.0
     """Paid once at every instant with any task: a *stop*."""
@@ -123,9 +131,9 @@ class Schedule(Problem[ScheduleResult]):
     """False forbids taking the system down outside `shutdowns`."""
     blackouts: Windows = ()
     """Windows with no tasks."""
-    crew_hours: NonNegativeOrNever | tuple[NonNegativeOrNever, ...] | None = None
+    crew_hours: CrewHours | None = None
     """The most `work_hours` at one instant: a number, or one per instant."""
-    budgets: Annotated[tuple[Budget, ...], RowsOf(Budget), Field(max_length=MAX_WINDOWS)] = ()
+    budgets: Annotated[tuple[Budget, ...], Field(max_length=MAX_WINDOWS), RowsOf(Budget)] = ()
     """Limits on spending."""
     discount_rate: NonNegative = 0.0
     """Costs at t, and the failures of the period from t, count exp(-rate t)."""
@@ -160,8 +168,8 @@ class Schedule(Problem[ScheduleResult]):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not 1 <= len(self.components) <= MAX_COMPONENTS:
-            raise InputError(f"components has {len(self.components):,} rows: give from 1 to {MAX_COMPONENTS:,}")
+        if not self.components:
+            raise InputError("components has no rows: give one for each thing that is maintained")
         timeline = self._timeline()
         if len(self.components) * timeline.count > MAX_CELLS:
             raise InputError(
@@ -191,22 +199,13 @@ class Schedule(Problem[ScheduleResult]):
         for name in self.structure.names:
             if name not in names:
                 raise InputError(f"structure: {brief(name)} is not in components; {suggest(name, names)}")
+        if self.structure.is_down(()):
+            raise InputError("structure: the system is down even with every component up: connect its terminals")
 
     def _timeline(self) -> Timeline:
         if self.start is not None and self.time_unit is None:
             raise InputError("start needs time_unit: add hour, day, week, month or year")
-        unbounded = Timeline(self.step, MAX_PERIODS + 1, self.start, self.time_unit)
-        steps = unbounded.time_of(self.horizon) / self.step
-        if not isinstance(self.horizon, float) and abs(steps - round(steps)) > 1e-6:
-            # The last day of the plan, as against the first day after it.
-            steps = unbounded.first_after(self.horizon)
-        if steps > MAX_PERIODS + 0.5:
-            raise InputError(f"the horizon is more than {MAX_PERIODS:,} steps: use a longer step")
-        if steps < 0.5 or abs(steps - round(steps)) > 1e-6:
-            raise InputError(f"horizon is {steps:.8g} steps of {self.step:g}: make it a whole number, at least 1")
-        timeline = Timeline(self.step, round(steps), self.start, self.time_unit)
-        timeline.label(timeline.count)  # Refuses a horizon that runs off the calendar.
-        return timeline
+        return Timeline.until(self.horizon, self.step, self.start, self.time_unit)
 
     def to_pyomo(self) -> Any:
         """The program as a Pyomo model, to extend and hand back to `solve(model=...)`.

@@ -25,7 +25,11 @@ MAX_DRAWS = 400_000_000
 # Of one component that failures renew: its lives cannot be drawn side by side.
 MAX_RENEWALS = 20_000
 _MOST_POISSON_MEAN = 1e15
-_DRAWS_PER_BATCH = 1_000_000
+# A batch is bounded in the draws that it holds at once, and in all that it makes between two looks at the clock.
+_DRAWS_AT_ONCE = 1_000_000
+_DRAWS_PER_BATCH = 10_000_000
+# Seconds past the time limit, so that a search that used all of it does not cost a quick simulation its replays.
+_GRACE = 1.0
 # What a draw costs where the law has to be inverted by bisection.
 _BISECTION_DRAWS = 30
 
@@ -104,12 +108,13 @@ class _Replayer:
         minimal = np.array([[unit.minimal] for unit in plant.units])
         repairs, renewals = _Repairs(np.where(minimal, bill.failures_by_period, 0)), list(_stretches(plant, plan))
         self._sources: list[_Repairs | _Stretches] = [repairs, *renewals]
-        self.batch = max(1, int(_DRAWS_PER_BATCH / (len(self.windows) + max([repairs.draws, *map(_size, renewals)]))))
         self.draws = len(self.windows) + repairs.draws
         for some in renewals:
             failures = bill.failures_by_component[np.unique(some.rows)].sum()
             slow = 0 if isinstance(some.law, Parametric) else _BISECTION_DRAWS * min(failures, _size(some))
             self.draws += _size(some) + failures + slow
+        at_once = len(self.windows) + max([repairs.draws, *map(_size, renewals)])
+        self.batch = max(1, int(min(_DRAWS_AT_ONCE / at_once, _DRAWS_PER_BATCH / self.draws)))
 
     def replay(self, rng: np.random.Generator, replays: int) -> Array:
         """Cost and failures, by replay and window."""
@@ -139,9 +144,13 @@ def simulate(plant: Plant, plan: Array, bill: Bill, replays: int, options: Solve
     if replays > (most := max(1, int(MAX_DRAWS / replayer.draws))):
         warn(f"simulate is cut from {replays:,} to {most:,} replays, the most for a plan of this size")
         replays = most
-    batches = []
+    batches: list[Array] = []
+    deadline = max(options.time_limit, options.elapsed) + _GRACE
     try:
         for done in range(0, replays, replayer.batch):
+            if batches and options.elapsed > deadline:
+                warn(f"the time limit cut simulate from {replays:,} to {done:,} replays: allow more time for them all")
+                break
             options.report("simulating", fraction=done / replays)
             batches.append(replayer.replay(rng, min(replayer.batch, replays - done)))
     except KeyboardInterrupt:

@@ -2,10 +2,11 @@
 
 import datetime
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import PlainValidator, WithJsonSchema
@@ -16,6 +17,7 @@ from optmaint.core.law import number
 from optmaint.errors import InputError, brief, warn
 from optmaint.tables.kinds import Cell
 
+MAX_PERIODS = 2_000
 # In steps: a time this close to an instant is that instant.
 _SLACK = 1e-6
 
@@ -54,6 +56,15 @@ def spelt(instant: float | datetime.date) -> str:
     return instant.isoformat() if isinstance(instant, datetime.date) else f"{instant:.10g}"
 
 
+def _is_whole(steps: float) -> bool:
+    return abs(steps - round(steps)) <= _SLACK
+
+
+def _end_of(instant: float | datetime.date) -> float | datetime.date:
+    """A date without a time of day lasts until the next."""
+    return instant + datetime.timedelta(days=1) if type(instant) is datetime.date else instant
+
+
 @dataclass(frozen=True)
 class Timeline:
     """Instants 0 to `count` - 1 are `step` apart; instant `count` is the horizon."""
@@ -62,6 +73,26 @@ class Timeline:
     count: int
     start: datetime.date | None
     unit: str | None
+
+    @classmethod
+    def until(cls, horizon: float | datetime.date, step: float, start: datetime.date | None, unit: str | None) -> Self:
+        unbounded = cls(step, MAX_PERIODS + 1, start, unit)
+        steps = unbounded._steps_through(horizon) if isinstance(horizon, datetime.date) else horizon / step
+        if steps > MAX_PERIODS + 0.5:
+            raise InputError(f"the horizon is more than {MAX_PERIODS:,} steps: use a longer step")
+        if steps < 0.5 and isinstance(horizon, datetime.date):
+            raise InputError(f"the horizon, {spelt(horizon)}, is not after the start: correct one")
+        if steps < 0.5 or not _is_whole(steps):
+            raise InputError(f"horizon is {steps:.8g} steps of {step:g}: make it a whole number, at least 1")
+        timeline = cls(step, round(steps), start, unit)
+        timeline.label(timeline.count)  # Refuses a horizon that runs off the calendar.
+        return timeline
+
+    def _steps_through(self, end: datetime.date) -> float:
+        """A last day is included, but one that merely begins a longer step does not add that step."""
+        steps = self.time_of(end) / self.step
+        begins_longer_step = _is_whole(steps) and self.time_of(_end_of(end)) / self.step < steps + 1 - _SLACK
+        return steps if begins_longer_step else self.first_after(end)
 
     @cached_property
     def times(self) -> list[float]:
@@ -94,7 +125,7 @@ class Timeline:
 
     def first_after(self, end: float | datetime.date) -> int:
         """The first instant past a window's `end`. An end that is a date includes that day."""
-        return self.first_from(end + datetime.timedelta(days=1) if type(end) is datetime.date else end)
+        return self.first_from(_end_of(end))
 
     def window(self, start: float | datetime.date | None, end: float | datetime.date | None) -> slice:
         if start is not None and end is not None:
@@ -107,7 +138,7 @@ class Timeline:
             0 if start is None else self.first_from(start), self.count if end is None else self.first_after(end)
         )
 
-    def covered(self, windows: Any) -> Array:
+    def covered(self, windows: Iterable[tuple[float | datetime.date, float | datetime.date]]) -> Array:
         mask = np.zeros(self.count, dtype=bool)
         for start, end in windows:
             mask[self.window(start, end)] = True
@@ -123,13 +154,17 @@ class Timeline:
     def _index_of_date(self) -> dict[datetime.date, int]:
         return {date: index for index, date in enumerate(self.dates or ())}
 
+    def is_instant(self, instant: float | datetime.date) -> bool:
+        """Whether it begins a period, as against lying inside one."""
+        return instant in self._index_of_date or _is_whole(self.time_of(instant) / self.step)
+
     def index_of(self, instant: float | datetime.date) -> int:
         """The instant of a task. A date inside a period stands for that period; a number must be exact."""
         index = self.period_of(instant)
         if not 0 <= index < self.count:
             span = f"{self.label(0)} to {self.label(self.count - 1)}"
             raise InputError(f"{spelt(instant)} is outside the plan: tasks can be from {span}")
-        if instant not in self._index_of_date and abs(self.time_of(instant) / self.step - index) > _SLACK:
+        if not self.is_instant(instant):
             if not isinstance(instant, datetime.date):
                 raise InputError(f"the time {spelt(instant)} is not a multiple of the step: use {self.times[index]:g}")
             warn("some tasks are dated inside a period: each counts at the start of its period")

@@ -49,7 +49,7 @@ def _table_schema(rows: dict[str, Any]) -> dict[str, Any]:
 class RowsOf:
     """In a file or a DataFrame, the values of a `name` column must differ.
 
-    A `Field(max_length=...)` that stands before this stops the reading of a longer file at that row.
+    A `Field(max_length=...)` that stands before this refuses a longer table before its rows are validated.
     """
 
     row: type[BaseModel]
@@ -62,7 +62,7 @@ class RowsOf:
         if isinstance(given, Columns | Iterator):
             given = given.to_dict() if isinstance(given, Columns) else list(given)
         if isinstance(given, list | tuple):
-            check_size("the table", len(given), 0, MAX_ROW_OBJECTS)
+            check_size("the table", len(given), 0, most_rows)
             return flattened_rows(given, layout)
         return read_rows(Table(given, key, layout, most_rows))
 

@@ -98,7 +98,7 @@ class Layout:
         taken = set(taken)
         free = [name for name, (key, rank) in self.names.items() if key not in taken and rank != _LAST_RESORT]
         # Or the key with one more word, such as a unit outside brackets.
-        shortened = squash(normalise(header).rpartition("_")[0])
+        shortened = squash(normalise(header).rpartition("_")[0].removesuffix("_in"))
         nearest = difflib.get_close_matches(squash(header), free, n=1, cutoff=0.78) or [
             n for n in free if n == shortened
         ]

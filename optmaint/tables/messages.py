@@ -16,7 +16,7 @@ _CURES = {
     "greater_than": "give more than {gt:g}",
     "greater_than_equal": "give {ge:g} or more",
     "less_than": "give less than {lt:g}",
-    "less_than_equal": "give at most {le:g}",
+    "less_than_equal": "give at most {le:,.10g}",
     "int_type": "give a whole number",
     "int_from_float": "give a whole number",
     "bool_type": "give true or false",

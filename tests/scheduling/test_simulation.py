@@ -88,6 +88,14 @@ def test_too_much_work_is_cut_with_a_warning(monkeypatch):
     assert "simulate is cut from 4,000" in result.warnings[0]
 
 
+def test_the_time_limit_cuts_the_replays_with_a_warning(monkeypatch):
+    monkeypatch.setattr(simulation, "_DRAWS_PER_BATCH", 1000)
+    monkeypatch.setattr(simulation, "_GRACE", -1)
+    result = one_unit(LAWS[2], [3]).solve(time_limit=1e-6)
+    assert 0 < result.simulation.replays < 1000
+    assert f"the time limit cut simulate from 4,000 to {result.simulation.replays}" in result.warnings[0]
+
+
 def test_infinitely_many_failures_are_not_replayed():
     result = one_unit(om.Uniform(low=1, high=2), [], {"repair": "minimal"}).solve()
     assert result.simulation is None

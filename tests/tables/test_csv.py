@@ -71,10 +71,11 @@ def test_a_clean_file_gives_no_warning(tmp_path):
     assert read(save_csv(tmp_path, CLEAN))[1] == []
 
 
-def test_extra_columns_are_listed_once_with_a_hint(tmp_path):
-    _, warnings = read(save_csv(tmp_path, "name,pm cost,Colour,curent age\na,1,red,2\nb,1,red,2\n"))
+@pytest.mark.parametrize("header", ["curent age", "Age in months"])
+def test_extra_columns_are_listed_once_with_a_hint(tmp_path, header):
+    _, warnings = read(save_csv(tmp_path, f"name,pm cost,Colour,{header}\na,1,red,2\nb,1,red,2\n"))
     assert len(warnings) == 1
-    assert "'Colour', 'curent age' (did you mean current_age?)" in warnings[0]
+    assert f"'Colour', '{header}' (did you mean current_age?)" in warnings[0]
 
 
 def test_a_misspelt_required_column_gets_the_flag_that_maps_it(tmp_path):
