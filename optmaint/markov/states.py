@@ -38,8 +38,24 @@ NameOrLaw = Annotated[
 ]
 
 
-def numbered(count: int) -> list[str]:
-    return [f"{number}" for number in range(count)]
+class Numbered(Sequence[str]):
+    """The names "0", "1", ..., which are spelt out only if they are read."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return [f"{number}" for number in range(self._count)]
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._names[index]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return self._count
 
 
 def first_mentions(names: Array) -> list[str]:
@@ -114,7 +130,7 @@ def read_matrix(
         raise InputError("matrix is empty: give one row per state")
     lengths = np.array([len(row) for row in rows])
     refuse(lengths != count, lambda row: f"matrix[{row}] has {lengths[row]} entries: give {count}, one per state")
-    names = numbered(count) if states is None else list(states)
+    names = list(Numbered(count) if states is None else states)
     if len(names) != count:
         raise InputError(f"states has {len(names)} names, but matrix has {count} rows: give one name per row")
     refuse_repeats(names)
@@ -126,29 +142,33 @@ def read_matrix(
 
 
 class _Deferred(Mapping[str, Any]):
-    """A read-only table that is filled when first read."""
+    """A read-only table whose entries are worked out when first read, and indexed when first looked up by name."""
 
-    def __init__(self, fill: Callable[..., dict[str, Any]], *arguments: Any) -> None:
-        self._fill, self._arguments = fill, arguments
+    def __init__(self, names: Sequence[str], fill: Callable[[], Iterable[Any]]) -> None:
+        self._names, self._fill = names, fill
+
+    @cached_property
+    def _entries(self) -> tuple[Any, ...]:
+        return tuple(self._fill())
 
     @cached_property
     def _table(self) -> dict[str, Any]:
-        return self._fill(*self._arguments)
+        return dict(zip(self._names, self._entries, strict=True))
 
     def __getitem__(self, name: str) -> Any:
         return self._table[name]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._table)
+        return iter(self._names)
 
     def __len__(self) -> int:
-        return len(self._table)
+        return len(self._names)
 
     def items(self) -> Any:
         return self._table.items()
 
     def values(self) -> Any:
-        return self._table.values()
+        return self._entries
 
     def __repr__(self) -> str:
         return reprlib.repr(self._table)
@@ -157,8 +177,11 @@ class _Deferred(Mapping[str, Any]):
         return dict, (self._table,)
 
 
-def table_of(size: int, fill: Callable[..., dict[str, Any]], *arguments: Any) -> Mapping[str, Any]:
-    return fill(*arguments) if size <= _LONGEST_EAGER_TABLE else _Deferred(fill, *arguments)
+def table_of(names: Sequence[str], fill: Callable[[], Iterable[Any]], state_count: int = 0) -> Mapping[str, Any]:
+    """A dict, or for a long table or one that is drawn from many states, a mapping that waits until it is read."""
+    if max(len(names), state_count) > _LONGEST_EAGER_TABLE:
+        return _Deferred(names, fill)
+    return dict(zip(names, fill(), strict=True))
 
 
 def named(names: Sequence[str], values: Array) -> dict[str, Any]:
@@ -166,4 +189,4 @@ def named(names: Sequence[str], values: Array) -> dict[str, Any]:
 
 
 def by_state(states: Sequence[str], values: Array) -> Mapping[str, Any]:
-    return table_of(len(states), named, states, values)
+    return table_of(states, values.tolist)

@@ -1,7 +1,7 @@
 """A decision process of 100,000 states, 4 actions and 2.4 million transitions, beside QuantEcon and mdpsolver.
 
-Each side is timed from its own input (arrays, or lists for mdpsolver) to its policy and values.
-Our tables by name, and the long-run shares of time, are filled when first read, which is after the clock stops.
+Each side is timed from its own input (arrays, or lists for mdpsolver) until its policy and values have been read,
+in the order of the states. Our long-run shares of time are worked out when first read, which is not timed.
 """
 
 import mdpsolver
@@ -46,7 +46,7 @@ def ours(rewards, matrix, **keys):
     )
     result = problem.solve()
     assert result.status == "optimal"
-    return result
+    return result, list(result.policy.values()), list(result.values.values())
 
 
 def row(job, our_seconds, peer, peer_seconds, target):
@@ -61,8 +61,8 @@ def discounted(name, rewards, matrix):
         return model.solve("modified_policy_iteration", epsilon=TOLERANCE, max_iter=10_000)
 
     peer_seconds, theirs = timed(quantecon)
-    our_seconds, result = timed(lambda: ours(rewards, matrix, discount_factor=DISCOUNT))
-    assert np.abs(np.array(list(result.values.values())) - theirs.v).max() <= 2 * TOLERANCE
+    our_seconds, (_, _, values) = timed(lambda: ours(rewards, matrix, discount_factor=DISCOUNT))
+    assert np.abs(values - theirs.v).max() <= 2 * TOLERANCE
     return row(f"discounted by {DISCOUNT}, {name}", our_seconds, "QuantEcon", peer_seconds, 1)
 
 
@@ -80,7 +80,7 @@ def average(name, rewards, matrix):
         return model.getPolicy(), model.getValueVector()
 
     peer_seconds, (policy, _) = timed(peer, repeats=1)
-    our_seconds, result = timed(lambda: ours(rewards, matrix))
+    our_seconds, (result, _, _) = timed(lambda: ours(rewards, matrix))
     chosen = ACTIONS * np.arange(STATES) + policy
     theirs = om.Mdp.from_arrays(rewards[chosen, None], matrix[chosen], objective="reward").solve()
     assert abs(result.reward_rate - theirs.reward_rate) <= 2 * TOLERANCE

@@ -213,3 +213,16 @@ def test_a_file_spreads_a_duration_over_family_columns_beside_quantities(tmp_pat
     (tmp_path / "t.csv").write_text("state,action,next_state\nup,run,down\ndown,fix,up\n")
     problem = om.Mdp(actions=tmp_path / "a.csv", transitions=tmp_path / "t.csv")
     assert om.load(problem.to_dict()).solve().rates == pytest.approx({"cost": 0.5, "parts": 0.3})
+
+
+def test_long_tables_read_alike_by_name_and_in_order():
+    count, rng = 10_001, np.random.default_rng(0)
+    targets = rng.integers(count, size=6 * count)
+    matrix = sparse.csr_array((np.full(6 * count, 1 / 3), (np.arange(6 * count) // 3, targets)), (2 * count, count))
+    costs = rng.random((count, 2))
+    result = om.Mdp.from_arrays(costs, matrix, discount_factor=0.9).solve()
+    values = np.array(list(result.values.values()))
+    scores = costs + 0.9 * (matrix @ values).reshape(count, 2)
+    assert scores.min(axis=1) == pytest.approx(values, rel=1e-8)
+    assert dict(result.policy) == {str(state): str(action) for state, action in enumerate(scores.argmin(axis=1))}
+    assert result.values["10000"] == values[-1]

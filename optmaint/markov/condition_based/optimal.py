@@ -74,7 +74,7 @@ def given_process(wear: Wear, costs: Events, decisions: Sequence[Decision]) -> M
     return _process(wear, costs, legs[:, None], replacing[:, None], ["given"], np.array(True))
 
 
-def preferred_actions(process: Mdp, best: Mapping[str, str]) -> dict[str, str]:
+def preferred_actions(process: Mdp, best: Mapping[str, str]) -> Mapping[str, str]:
     """Of the actions as good as those of the best policy, to within rounding, the first in each state."""
     task = process._task
     scores, sizes = advantages(task, evaluate(task, read_policy(task.process, best, "policy")))

@@ -14,7 +14,7 @@ from optmaint.markov.mdp.limits import broken_limits
 from optmaint.markov.mdp.policies import action_table, probability_table
 from optmaint.markov.mdp.process import Process, Solution
 from optmaint.markov.mdp.result import MdpResult
-from optmaint.markov.states import by_state, named, table_of
+from optmaint.markov.states import by_state, table_of
 
 if TYPE_CHECKING:
     from optmaint.markov.mdp.problem import Mdp
@@ -37,11 +37,11 @@ class Usage:
             long_run = self.solution.long_run or self.process.long_run(self.solution.policy)
             return self.solution.policy * long_run.frequencies(self.initial)[self.process.pair_state]
 
-    def shares_of_time(self) -> dict[str, float]:
-        return named(self.process.states, self.process.per_state(self.frequencies * self.process.stays))
+    def shares_of_time(self) -> list[float]:
+        return self.process.per_state(self.frequencies * self.process.stays).tolist()
 
-    def rates(self) -> dict[str, float]:
-        return {name: float(self.frequencies @ amounts) for name, amounts in self.process.quantities.items()}
+    def rates(self) -> list[float]:
+        return [float(self.frequencies @ amounts) for amounts in self.process.quantities.values()]
 
 
 class Answers:
@@ -59,10 +59,10 @@ class Answers:
         return float(self._problem._initial @ self._signed(solution.values if gains is None else gains))
 
     def stationary(self, solution: Solution, **fields: Any) -> MdpResult:
-        process, size = self._process, len(self._process.states)
+        process = self._process
         found: dict[str, Any] = {
-            "policy": table_of(size, action_table, process, process.best_pairs(-solution.policy)),
-            "action_probabilities": table_of(size, probability_table, process, solution.policy),
+            "policy": action_table(process, process.best_pairs(-solution.policy)),
+            "action_probabilities": probability_table(process, solution.policy),
         }
         found |= self._total(solution) if solution.gains is None else self._average(solution)
         if solution.error_bound is not None:
@@ -73,7 +73,7 @@ class Answers:
         return self._result(found | fields)
 
     def over_horizon(self, plan: Plan, **fields: Any) -> MdpResult:
-        policy = tuple(table_of(plan.pairs.shape[1], action_table, self._process, pairs) for pairs in plan.pairs)
+        policy = tuple(action_table(self._process, pairs) for pairs in plan.pairs)
         return self._result({"policy": policy} | self._total(plan) | fields)
 
     def _signed(self, costs: Array) -> Array:
@@ -89,12 +89,12 @@ class Answers:
     def _average(self, solution: Solution) -> dict[str, Any]:
         problem, process = self._problem, self._process
         assert solution.gains is not None
-        usage, size = Usage(process, solution, problem._initial), len(process.states)
+        usage = Usage(process, solution, problem._initial)
         found = {
             f"{problem.objective}_rate": self.value(solution),
             f"{problem.objective}_rate_by_state": by_state(process.states, self._signed(solution.gains)),
-            "stationary": table_of(size, usage.shares_of_time),
-            "rates": table_of(size, usage.rates),
+            "stationary": table_of(process.states, usage.shares_of_time),
+            "rates": table_of(list(process.quantities), usage.rates, len(process.states)),
             "values": by_state(process.states, self._signed(solution.values - solution.values[0])),
         }
         if problem.policy is not None and (broken := broken_limits(process, usage.frequencies, problem.constraints)):

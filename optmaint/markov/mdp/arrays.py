@@ -14,7 +14,7 @@ from optmaint.errors import InputError, brief
 from optmaint.limits import MAX_MAGNITUDE
 from optmaint.markov.mdp.process import Process, check_size
 from optmaint.markov.mdp.tables import RESERVED_COLUMNS, normalised, repeated_pairs
-from optmaint.markov.states import numbered, refuse
+from optmaint.markov.states import Numbered, refuse
 
 _MOST_ACTION_NAMES = 1_000_000
 
@@ -39,7 +39,7 @@ def build_process(
     if taken := [name for name in quantities if name in (*RESERVED_COLUMNS, objective)]:
         raise InputError(f"quantities: the name {taken[0]!r} is taken: choose another")
     allowed = np.flatnonzero(amounts.ravel() != (-np.inf if objective == "reward" else np.inf))
-    as_given = len(allowed) == amounts.size and (np.diff(pair_state) >= 0).all()
+    as_given = len(allowed) == amounts.size and (pair_state[1:] >= pair_state[:-1]).all()
     kept = slice(None) if as_given else allowed[np.argsort(pair_state[allowed], kind="stable")]
 
     def per_pair(key: str, values: Array) -> Array:
@@ -115,9 +115,9 @@ def _indices(key: str, given: Any, count: int) -> Array:
     return numbers.astype(np.intp)
 
 
-def _names(key: str, given: Sequence[str] | None, count: int) -> list[str]:
+def _names(key: str, given: Sequence[str] | None, count: int) -> Sequence[str]:
     if given is None:
-        return numbered(count)
+        return Numbered(count)
     if isinstance(given, str) or not np.iterable(given):
         raise InputError(f"{key} is {brief(given)}: give a list of names")
     names = list(map(str, given))

@@ -15,6 +15,7 @@ iteration then takes over from the policy reached.
 from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, bicgstab
 
 from optmaint.core.arrays import Array, Values
@@ -30,6 +31,8 @@ _SLOW = 0.8
 _PATIENCE = 8
 # A policy's values are refined to this share of the bounds' width, times the share of states that changed action.
 _ROUGHNESS = 0.3
+# Up to this share of a policy's rows are patched, as gathering them all costs several sweeps.
+_MOST_PATCHED = 0.02
 
 
 def _uniform(values: Array) -> Values:
@@ -41,11 +44,30 @@ def _at(values: Values, pairs: Array) -> Values:
     return values[pairs] if np.ndim(values) else values
 
 
+class _PolicyRows:
+    """The rows of the matrix for one policy after another."""
+
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        self._matrix = matrix
+        self._gathered_pairs = np.full(matrix.shape[1], -1)
+
+    def choose(self, pairs: Array) -> None:
+        self._patched = np.flatnonzero(pairs != self._gathered_pairs)
+        if len(self._patched) > _MOST_PATCHED * len(pairs):
+            self._gathered_pairs, self._gathered, self._patched = pairs, self._matrix[pairs], self._patched[:0]
+        self._patch = self._matrix[pairs[self._patched]]
+
+    def __matmul__(self, values: Array) -> Array:
+        product = self._gathered @ values
+        product[self._patched] = self._patch @ values
+        return product
+
+
 class _Sweeps:
     """V -> cost + onward P V + kept V: the step for every pair, or repeatedly for those of one policy."""
 
     def __init__(self, task: Task, weights: Array) -> None:
-        self._process = task.process
+        self._process, self._rows = task.process, _PolicyRows(task.process.matrix)
         self.step = weights.min() * (0.9 if task.lapses is None else 1.0)
         shares = self.step / _uniform(weights)
         self._costs, self._kept = shares * task.costs, 1 - shares
@@ -63,12 +85,12 @@ class _Sweeps:
 
     def follow(self, pairs: Array, values: Array, spread: float) -> Array:
         """Step with these pairs until the changes differ by less than `spread`, or for as long as is worth while."""
-        matrix, costs = self._process.matrix[pairs], self._costs[pairs]
-        onward, kept = _at(self._onward, pairs), _at(self._kept, pairs)
+        self._rows.choose(pairs)
+        costs, onward, kept = self._costs[pairs], _at(self._onward, pairs), _at(self._kept, pairs)
         keeps_any = np.any(kept)
 
         def carried(values: Array) -> Array:
-            result = matrix @ values
+            result = self._rows @ values
             result *= onward
             return result + kept * values if keeps_any else result
 

@@ -1,6 +1,6 @@
 """Policies between the user's tables by name and arrays over the pairs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -9,7 +9,7 @@ from optmaint.core.arrays import Array
 from optmaint.errors import brief, suggest
 from optmaint.markov.mdp.process import Process
 from optmaint.markov.mdp.tables import pair_finder
-from optmaint.markov.states import check_sums, indices, named, positions, refuse
+from optmaint.markov.states import check_sums, indices, positions, refuse, table_of
 
 
 def read_policy(process: Process, table: Mapping[str, str | Mapping[str, float]], key: str) -> Array:
@@ -39,11 +39,13 @@ def read_policy(process: Process, table: Mapping[str, str | Mapping[str, float]]
     return policy / sums[process.pair_state]
 
 
-def action_table(process: Process, pairs: Array) -> dict[str, str]:
-    return named(process.states, process.action_names(pairs))
+def action_table(process: Process, pairs: Array) -> Mapping[str, str]:
+    return table_of(process.states, lambda: process.action_names(pairs).tolist())
 
 
-def probability_table(process: Process, policy: Array) -> dict[str, dict[str, float]]:
-    entries = list(zip(process.action_names().tolist(), policy.tolist(), strict=True))
-    spans = pairwise([*process.first_pairs.tolist(), len(entries)])
-    return {state: dict(entries[start:end]) for state, (start, end) in zip(process.states, spans, strict=True)}
+def probability_table(process: Process, policy: Array) -> Mapping[str, dict[str, float]]:
+    def laws() -> Iterator[dict[str, float]]:
+        entries = list(zip(process.action_names().tolist(), policy.tolist(), strict=True))
+        return (dict(entries[start:end]) for start, end in pairwise([*process.first_pairs.tolist(), len(entries)]))
+
+    return table_of(process.states, laws)

@@ -18,6 +18,7 @@ from optmaint.markov.escape import entry_rows, reweighted, row_sums
 from optmaint.markov.long_run import LongRun, mean_durations
 
 MAX_TRANSITIONS = 50_000_000
+_NARROW = 6
 
 
 def check_size(transitions: float, cure: str, most: int = MAX_TRANSITIONS) -> None:
@@ -80,7 +81,7 @@ class Process:
     def best_pairs(self, scores: Array) -> Array:
         """In each state, the first pair with the least score."""
         if self._actions_everywhere:
-            return self.first_pairs + scores.reshape(-1, self._actions_everywhere).argmin(axis=1)
+            return self.first_pairs + _first_least(scores.reshape(-1, self._actions_everywhere))
         least = np.minimum.reduceat(scores, self.first_pairs)
         hits = np.flatnonzero(~(scores > least[self.pair_state]))
         return hits[np.searchsorted(hits, self.first_pairs)]
@@ -123,6 +124,17 @@ class Process:
                 cycle = "; ".join(map(self.describe, pairs[:5]))
                 raise InputError(f"a policy could cycle without time passing ({cycle}): give one a positive duration")
             pairs = np.delete(pairs, escaping)
+
+
+def _first_least(table: Array) -> Array:
+    """By row. `argmin` pays a call and a branch for every row, so a narrow table is taken by columns."""
+    if table.shape[1] > _NARROW:
+        return table.argmin(axis=1)
+    least, first = table[:, 0].copy(), np.zeros(len(table), dtype=np.int8)
+    for column in range(1, table.shape[1]):
+        np.maximum(first, (table[:, column] < least) * np.int8(column), out=first)
+        np.minimum(least, table[:, column], out=least)
+    return first
 
 
 def _lapse(duration: float | Distribution, rate: float) -> float:

@@ -70,7 +70,8 @@ def pair_finder(pair_state: Array, pair_action: Array, action_count: int) -> Cal
 
 
 def repeated_pairs(pair_state: Array, pair_action: Array, action_count: int) -> Array:
-    if (np.diff(pair_state * action_count + pair_action) > 0).all():
+    codes = pair_state * action_count + pair_action
+    if (codes[1:] > codes[:-1]).all():
         return np.zeros(len(pair_state), dtype=bool)
     return pair_finder(pair_state, pair_action, action_count)(pair_state, pair_action) != np.arange(len(pair_state))
 
