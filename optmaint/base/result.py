@@ -1,5 +1,6 @@
 """What solving any problem gives."""
 
+import math
 import os
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -15,6 +16,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Status = Literal["optimal", "feasible", "evaluated", "infeasible", "unknown"]
+
+
+def efficiency_of(cost: float, baseline: float) -> float:
+    """How many times dearer the baseline is; 1 if both are free."""
+    if cost:
+        return baseline / cost
+    return math.inf if baseline else 1.0
 
 
 class Result(Data):

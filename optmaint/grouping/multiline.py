@@ -101,7 +101,7 @@ class Multiline(Problem[MultilineResult]):
 
     @model_validator(mode="after")
     def _check_threshold(self) -> Self:
-        if self.threshold not in (None, math.inf) and not 1 <= self.threshold <= self.lines:  # type: ignore[operator]
+        if self.threshold is not None and self.threshold < math.inf and not 1 <= self.threshold <= self.lines:
             raise InputError(f'threshold is {self.threshold}: give 1 to {self.lines}, the number of lines, or "never"')
         return self
 

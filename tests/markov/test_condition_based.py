@@ -89,3 +89,9 @@ def test_a_process_that_cannot_fit_is_refused_with_the_key_to_change():
     slow = 0.99 * np.eye(101) + 0.01 * np.eye(101, k=1)
     with pytest.raises(om.InputError, match="fewer allowed_intervals"):
         om.ConditionBased(matrix=slow, failure_cost=9, preventive_cost=1).to_mdp()
+
+
+def test_a_threshold_of_never_replaces_nothing():
+    unit = random_unit(0).replace(threshold="never", inspection_cost=1)
+    assert unit.solve().interval == float("inf")
+    assert unit.replace(interval=2).solve().preventive_rate == 0

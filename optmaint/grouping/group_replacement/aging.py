@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from optmaint.base.result import efficiency_of
 from optmaint.core.arrays import Array
 from optmaint.core.distribution import Distribution
 from optmaint.core.search import beats
@@ -145,7 +146,7 @@ class AgingGroup:
     def _result(self, rate: float, **fields: Any) -> GroupReplacementResult:
         problem = self._problem
         run_to_failure = problem.units * problem.failure_cost / self._lifetime.mean
-        efficiency = run_to_failure / rate if rate else math.inf if run_to_failure else 1.0
+        efficiency = efficiency_of(rate, run_to_failure)
         return GroupReplacementResult(
             method=problem._method, rule=problem.rule, cost_rate=rate, efficiency=efficiency, **fields
         )

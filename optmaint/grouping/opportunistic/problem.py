@@ -10,6 +10,7 @@ from pydantic import Discriminator, Field, PlainValidator, StrictBool, Tag, With
 from optmaint.base.data import Data
 from optmaint.base.fields import Lifetime, Name, NonNegative, NonNegativeOrNever, Positive, UniqueNames
 from optmaint.base.problem import Problem
+from optmaint.base.result import efficiency_of
 from optmaint.core.arrays import Array
 from optmaint.core.law import positive
 from optmaint.core.search import beats
@@ -215,7 +216,7 @@ class OpportunisticReplacement(Problem[OpportunisticReplacementResult]):
             fields["state_count"] = math.prod(self._age_counts())
         return OpportunisticReplacementResult(
             cost_rate=self._prices.of(rates),
-            efficiency=failed_only / cost if cost else math.inf if failed_only else 1.0,
+            efficiency=efficiency_of(cost, failed_only),
             failure_rates=dict(zip(self._names, rates.failures.tolist(), strict=True)),
             preventive_rates=dict(zip(self._names, rates.preventives.tolist(), strict=True)),
             setup_rate=rates.setups,

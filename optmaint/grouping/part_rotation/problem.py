@@ -104,7 +104,7 @@ class PartRotation(Problem[PartRotationResult]):
         if by_program:
             return self._solve_program(search, options)
         search.run()
-        return self._result(method, search.best and self._with_units(search.best), search.bound, options)
+        return self._result(method, self._with_units(search.best), search.bound, options)
 
     def _solve_program(self, search: RotationSearch, options: SolveOptions) -> PartRotationResult:
         from optmaint.grouping.part_rotation.program import build_model, read_legs
@@ -120,12 +120,14 @@ class PartRotation(Problem[PartRotationResult]):
         counted = model.stop_count.active and outcome.bound is not None
         bound = max(search.bound, math.ceil((outcome.bound or 0) - _SOLVER_SLACK) if counted else 0)
         if outcome.values is None:
-            return self._result("milp", quick and self._with_units(quick), bound, options)
+            return self._result("milp", self._with_units(quick), bound, options)
         served = self._from_legs(read_legs(model), keep_lengths=options.model is not None)
         return self._result("milp", served, bound, options)
 
-    def _with_units(self, stretches: Sequence[Stretch]) -> dict[int, Stretch]:
+    def _with_units(self, stretches: Sequence[Stretch] | None) -> dict[int, Stretch] | None:
         """Each stretch, from the shortest up, takes the shortest unit that lasts it out."""
+        if not stretches:
+            return None
         lives = self._lives()
         units = iter(sorted(range(len(lives)), key=lives.__getitem__))
         served = {}
@@ -150,9 +152,9 @@ class PartRotation(Problem[PartRotationResult]):
         return served
 
     def _result(
-        self, method: str, served: dict[int, Stretch] | list[Stretch] | None, bound: float, options: SolveOptions
+        self, method: str, served: dict[int, Stretch] | None, bound: float, options: SolveOptions
     ) -> PartRotationResult:
-        if not isinstance(served, dict):
+        if served is None:
             if math.isinf(bound):
                 message = "the stock has enough life in all, but no order of fitting keeps every position filled"
                 return PartRotationResult(status="infeasible", method=method, message=message)

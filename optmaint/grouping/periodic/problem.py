@@ -148,7 +148,7 @@ class PeriodicGrouping(Problem[PeriodicGroupingResult]):
         renewals, lawless = cache(_renewals), []
         for row, component in enumerate(self.components):
             per_step, lifetime = self._usage(component) * self.step, component.lifetime
-            if component.type in fits and not (lifetime or component.intensity):
+            if component.type and component.type in fits and not (lifetime or component.intensity):
                 lifetime = fits[component.type].lifetime
             if component.failure_cost and not (lifetime or component.intensity):
                 lawless.append(component.name)

@@ -7,8 +7,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from optmaint.base.fields import Count, Name, NonNegative, Probability
+from optmaint.base.fields import Count, Name, NonNegative, Probability, is_never
 from optmaint.base.problem import Problem
+from optmaint.base.result import efficiency_of
 from optmaint.core.arrays import Array
 from optmaint.core.search import beats
 from optmaint.errors import InputError, brief, warn
@@ -46,7 +47,7 @@ class ConditionBased(Problem[ConditionBasedResult]):
     interval: Interval | None = None
     """`threshold` rule: whole steps between inspections, or `"never"`; optimised if absent."""
     threshold: Name | None = None
-    """`threshold` rule: the first state that is replaced; optimised if absent."""
+    """`threshold` rule: the first state that is replaced, or `"never"`; optimised if absent."""
     policy: dict[Name, Decision] | None = None
     """`optimal` rule, to evaluate: the decision by working state."""
     allowed_intervals: Annotated[tuple[Interval, ...], Field(min_length=1)] | None = None
@@ -79,7 +80,12 @@ class ConditionBased(Problem[ConditionBasedResult]):
 
     @property
     def _threshold(self) -> int | None:
-        return None if self.threshold is None else int(indices([self.threshold], self._wear.states, "threshold")[0])
+        if self.threshold is None:
+            return None
+        states = self._wear.states
+        if is_never(self.threshold) and self.threshold not in states:
+            return len(states) - 1
+        return int(indices([self.threshold], states, "threshold")[0])
 
     def _intervals(self) -> Array:
         """Those allowed, rising, with infinity for never."""
@@ -102,10 +108,9 @@ class ConditionBased(Problem[ConditionBasedResult]):
         if self.policy is not None:
             if self.rule != "optimal":
                 raise InputError('policy belongs to rule = "optimal": set that, or give interval and threshold')
-            missing = np.bincount(
-                indices(self.policy, wear.working, "policy", "working state"), None, len(wear.working)
-            )
-            refuse(missing == 0, lambda state: f"policy: state {brief(wear.states[state])} is missing: add it")
+            listed = indices(self.policy, wear.working, "policy", "working state")
+            missing = np.bincount(listed, minlength=len(wear.working)) == 0
+            refuse(missing, lambda state: f"policy: state {brief(wear.states[state])} is missing: add it")
         _ = self._threshold
         check_times(self.times, len(wear.states))
         return self
@@ -121,7 +126,7 @@ class ConditionBased(Problem[ConditionBasedResult]):
         never = self.failure_cost * (1 / wear.mean_life)
         return ConditionBasedResult(
             cost_rate=cost_rate,
-            efficiency=never / cost_rate if cost_rate else math.inf if never else 1.0,
+            efficiency=efficiency_of(cost_rate, never),
             failure_rate=rates.failure,
             preventive_rate=rates.preventive,
             inspection_rate=rates.inspection,
