@@ -40,10 +40,10 @@ class Arcs:
             with np.errstate(invalid="ignore", over="ignore"):
                 by_period = np.nan_to_num(np.diff(failures), nan=np.inf, posinf=np.inf) * discount[:-1]
                 totals = failure_costs(cost, np.pad(np.cumsum(by_period, axis=1), ((0, 0), (1, 0))))
-            return np.where(totals > 1e200, np.inf, totals)
+            return np.where(totals > 1e140, np.inf, totals)
 
         stretch = np.where(run > limit, np.inf, discounted(wear.from_new))
-        first_open = np.append(plant.rules.blackout, False).argmin()
+        first_open = int(np.append(plant.rules.blackout, False).argmin())
         too_late = np.where(age > limit, np.arange(count + 1) > min(first_open, count - 1), age + run > limit)
         first = np.where(too_late, np.inf, discounted(wear.from_now))
         first[:, count] += discount[count] * wear.end_charge_untouched

@@ -56,7 +56,7 @@ def _causes(plant: Plant, arcs: Arcs, impossible: dict[str, Array]) -> Iterator[
         yield f"{plant.units[row].name} must have a task at {label(index)} (fixed or frozen), {why}"
     unavoidable = arcs.required.copy()
     fewest = np.zeros(len(plant.units))
-    for row in np.flatnonzero(np.isinf(arcs.first[:, count]) | np.isinf(arcs.stretch[:, count])):
+    for row in np.flatnonzero(np.isinf(arcs.first[:, count]) | np.isinf(arcs.stretch[:, count])).tolist():
         tasks, stuck = _latest_tasks(arcs, row)
         if stuck:
             yield _stuck(plant, impossible, row, *stuck)
@@ -65,14 +65,14 @@ def _causes(plant: Plant, arcs: Arcs, impossible: dict[str, Array]) -> Iterator[
             unavoidable[row, tasks[0]] = True
     if unavoidable.any():
         for fault in limits_broken(plant, unavoidable):
-            yield f"the tasks that cannot move (overdue, due at once, fixed or frozen) already break a rule: {fault}"
+            yield f"the tasks that cannot move (due now, fixed or frozen) already break a rule: {fault}"
     hours = fewest @ [component.work_hours for component in plant.schedule.components]
     if hours > (offered := plant.rules.crew[~plant.rules.blackout].sum()) * (1 + LIMIT_SLACK):
         yield f"the max_age limits need at least {hours:g} work hours, and crew_hours offers {offered:g} in all"
     spend = fewest @ [component.preventive_cost for component in plant.schedule.components]
     for budget in plant.rules.budgets:
         if (budget.first, budget.end) == (0, count) and spend > budget.limit * (1 + LIMIT_SLACK):
-            yield f"the max_age limits need tasks costing {spend:,.10g} or more, over the budget of {budget.limit:,.10g}"
+            yield f"the max_age limits need tasks costing {spend:,.10g}, over the budget of {budget.limit:,.10g}"
 
 
 def _latest_tasks(arcs: Arcs, row: int) -> tuple[list[int], tuple[int, int] | None]:

@@ -6,13 +6,14 @@ A table of lanes is a C-contiguous float array shaped (rows, WIDTH). Rows are no
 
 import math
 import operator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 from optmaint.core.arrays import Array
 
@@ -21,6 +22,8 @@ SHARPNESS = 4 * math.log(2)
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _ABSOLUTE = f"llvm.fabs.v{WIDTH}f64"
 _FUSE = ("contract",)
+# Callers leave out an intrinsic's first argument, which a type checker cannot know.
+intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 
 class _LanesType(types.Type):
@@ -125,7 +128,7 @@ def _define(operation: Any, instruction: str) -> None:
     def apply(_: Any, left: Any, right: Any) -> Any:
         return _LANES(_LANES, _LANES), lambda context, builder, signature, both: getattr(builder, instruction)(*both)
 
-    @overload(operation, jit_options={"_nrt": False})
+    @overload(operation, jit_options={"_nrt": False})  # type: ignore[typeddict-unknown-key]
     def implement(left, right):  # type: ignore[no-untyped-def]
         return (lambda left, right: apply(left, right)) if left == right == _LANES else None
 

@@ -117,7 +117,7 @@ def _add_limits(model: Any, plant: Plant) -> None:
 
 
 def _add_outages(model: Any, plant: Plant) -> None:
-    """A row per minimal cut. A block with too many has its decision diagram instead: `reach` marks the nodes visited."""
+    """A row per minimal cut. A block with too many has its decision diagram instead: `reach` marks nodes visited."""
     schedule = plant.schedule
     model.cut = pyo.ConstraintList()
     model.reach = pyo.Var(pyo.Any, bounds=(0, 1), dense=False)

@@ -30,8 +30,10 @@ class Paths:
         starts = np.arange(0, rows, WIDTH)
         self._barred = np.where(arcs.allowed, 0.0, np.inf)
         self._packed = _Packed(
-            arcs.discount,
-            *(side_by_side(costs) for costs in (arcs.stretch, arcs.first, arcs.last)),
+            discount=arcs.discount,
+            stretch=side_by_side(arcs.stretch),
+            first=side_by_side(arcs.first),
+            last=side_by_side(arcs.last),
             skip=side_by_side(np.where(arcs.required, np.inf, 0.0)),
             longest=np.maximum.reduceat(np.isfinite(arcs.stretch).sum(axis=1) - 1, starts),
             pinned=np.logical_or.reduceat(arcs.required.any(axis=1), starts),

@@ -126,13 +126,13 @@ def _failures_by_period(plant: Plant, steps_old: Array) -> Array:
 
 def _broken_limits(plant: Plant, spend: Array, hours: Array, down: Array) -> Iterator[str]:
     rules, label = plant.rules, plant.timeline.label
-    for index in np.flatnonzero(hours > rules.crew * (1 + LIMIT_SLACK)):
+    for index in np.flatnonzero(hours > rules.crew * (1 + LIMIT_SLACK)).tolist():
         yield f"{hours[index]:g} work hours at {label(index)} are more than the crew_hours, {rules.crew[index]:g}"
     for budget in rules.budgets:
         if (spent := spend[budget.first : budget.end].sum()) > budget.limit * (1 + LIMIT_SLACK):
             yield f"{spent:,.10g} is spent in {budget.label}, more than the budget of {budget.limit:,.10g}"
     if not plant.schedule.allow_outages:
-        for index in np.flatnonzero(down & ~rules.shutdown):
+        for index in np.flatnonzero(down & ~rules.shutdown).tolist():
             yield f"the tasks at {label(index)} cause an outage outside a shutdown, and allow_outages is false"
 
 

@@ -6,10 +6,12 @@ import pytest
 import optmaint as om
 from optmaint.scheduling import cuts
 from optmaint.scheduling.arcs import Arcs
-from optmaint.scheduling.decomposition import finishing, moves, stops
+from optmaint.scheduling.decomposition import finishing, stops
 from optmaint.scheduling.decomposition.annealer import Annealer
-from optmaint.scheduling.decomposition.gap_bound import GapBound, Pack, arrange
+from optmaint.scheduling.decomposition.branching import Branching
+from optmaint.scheduling.decomposition.gap_bound import GapBound
 from optmaint.scheduling.decomposition.network import Network
+from optmaint.scheduling.decomposition.packs import Pack, arrange
 from optmaint.scheduling.decomposition.volume import Volume
 from optmaint.scheduling.paths import Paths
 from optmaint.scheduling.plant import Plant
@@ -63,9 +65,9 @@ def cramped(packs, rng):
     return [Pack(pack.nodes, gaps + 1, pack.gaps if pack.gaps == 1 else gaps) for pack in packs]
 
 
-@pytest.mark.parametrize("batch", range(20))
+@pytest.mark.parametrize("batch", range(22))
 def test_no_bound_passes_the_optimum(batch):
-    """On 2,000 instances: the quick bound, the gap bound, the search over stops, and what they rule out."""
+    """On 2,200 instances: the quick bound, the gap bound, both kinds of branching, and what they rule out."""
     checked = 0
     for seed in range(1000 + 100 * batch, 1100 + 100 * batch):
         instance, rng = random_instance(seed, cells=12), np.random.default_rng(seed)
@@ -81,6 +83,7 @@ def test_no_bound_passes_the_optimum(batch):
         assert volume.bound <= most, seed
         packs = arrange(network, volume)
         gaps = GapBound(network, volume, cramped(packs, rng) if seed % 2 else packs)
+        gaps.pack_tasks(seed % 3 > 0)
         for softness in np.geomspace(5, 0.05, 15):
             gaps.sweep(softness, 0.8)
         assert gaps.bound() <= most, seed
@@ -95,6 +98,11 @@ def test_no_bound_passes_the_optimum(batch):
             for _ in range(20):
                 search.run(math.inf, 10**6)
             assert search.bound <= most, seed
+        branching = Branching(gaps, -math.inf, 1.0)
+        for _ in range(5):
+            if not branching.finished:
+                branching.step(most + 1)
+        assert branching.bound <= most, seed
         checked += 1
     assert checked > 60
 
@@ -113,7 +121,7 @@ def test_the_annealer_keeps_true_account_of_cost_and_rules():
         bill = price(plant, annealer.plan)
         # A forbidden outage is a penalty to the annealer, not a cost.
         cost = bill.objective_value - (0 if plant.schedule.allow_outages else bill.outage)
-        assert annealer.state.totals[moves.COST] == pytest.approx(cost, rel=1e-9), seed
+        assert annealer.cost == pytest.approx(cost, rel=1e-9), seed
         assert annealer.broken == bool(bill.violations), seed
         broken.append(annealer.broken)
     assert 2 < sum(broken) < len(broken) - 10

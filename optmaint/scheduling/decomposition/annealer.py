@@ -11,7 +11,10 @@ import numpy as np
 from optmaint.core.arrays import Array
 from optmaint.scheduling.decomposition import moves
 from optmaint.scheduling.decomposition.network import Network
+from optmaint.scheduling.decomposition.replanning import BEST, BROKEN, PENALTY, SAVED, SPEND, WEAR, Facts, State
 from optmaint.scheduling.rules import LIMIT_SLACK
+
+_MOST_PRESSURE = 1e15
 
 
 class Annealer:
@@ -23,13 +26,13 @@ class Annealer:
             len(self.facts.parent),
             len(self.facts.limits),
         )
-        self.state = moves.State(
+        self.state = State(
             tally=np.zeros((nodes, count), dtype=np.int32),
             wear=np.zeros(components),
             used=np.zeros(limits),
             weights=np.zeros(limits + 1),
             guide=np.zeros(limits),
-            totals=np.array([0.0, 0.0, np.inf]),
+            totals=np.array([0.0, 0.0, 0.0, np.inf]),
             counters=np.zeros(6, dtype=np.int64),
             random=np.random.default_rng(seed).integers(1, 2**63, 1, dtype=np.uint64),
             marks=np.zeros((nodes, count), dtype=np.int8),
@@ -45,9 +48,8 @@ class Annealer:
             values=np.zeros(count + 1),
         )
         sizes = self.facts.spans[:, 1] - self.facts.spans[:, 0]
-        chances = np.where(
-            np.arange(nodes) < components, P["comp"], (sizes > 0) * P["grp"] / np.maximum(sizes / 10, 1) ** P["pow"]
-        )
+        # A move on a large group is slow and seldom accepted.
+        chances = np.where(np.arange(nodes) < components, 1, (sizes > 0) * 10 / np.maximum(sizes / 10, 1) ** 1.5)
         self.menu = np.random.default_rng(seed).choice(nodes, 50 * nodes, p=chances / chances.sum())
         # What a typical task costs with its share of the set-ups: the scale of temperatures and weights.
         self.scale = (
@@ -59,16 +61,20 @@ class Annealer:
 
     @property
     def best_value(self) -> float:
-        return float(self.state.totals[moves.BEST])
+        return float(self.state.totals[BEST])
+
+    @property
+    def cost(self) -> float:
+        return float(self.state.totals[SPEND] + self.state.totals[WEAR])
 
     @property
     def energy(self) -> float:
         """The present plan's cost, with its penalties."""
-        return float(self.state.totals[moves.COST] + self.state.totals[moves.PENALTY])
+        return float(self.cost + self.state.totals[PENALTY])
 
     @property
     def broken(self) -> bool:
-        return bool(self.state.counters[moves.BROKEN])
+        return bool(self.state.counters[BROKEN])
 
     @property
     def plan(self) -> Array:
@@ -79,9 +85,9 @@ class Annealer:
         state = self.state
         self._has_failed = self.best_value == np.inf
         # Starting from nothing also clears the rounding that running totals gather.
-        for totals in (state.tally, state.wear, state.used, state.counters[: moves.SAVED]):
+        for totals in (state.tally, state.wear, state.used, state.counters[:SAVED]):
             totals[:] = 0
-        state.totals[:] = 0, 0, np.inf
+        state.totals[:] = 0, 0, 0, np.inf
         state.undo[:], state.undo_wear[:] = plan, self.network.arcs.costs(plan)
         moves.adopt(self.facts, state)
         # A plan that has yet to keep the limits inherits the weights that were built up for the last one.
@@ -93,26 +99,29 @@ class Annealer:
 
     def run(self, stages: Sequence[tuple[float, float]], effort: int) -> None:
         """Work for `effort` at each (temperature, firmness): a passed limit's weight grows by that share."""
-        lax = P["lax"] * float(self.state.guide.any())
+        # Half of the moves go by the bound's prices, and leave it to others to make room.
+        lax = 0.5 * float(self.state.guide.any())
         for temperature, firmness in stages:
             self._reweigh(firmness)
-            moves.anneal(self.facts, self.state, self.menu, temperature * self.scale, effort, P["tries"], lax)
+            moves.anneal(self.facts, self.state, self.menu, temperature * self.scale, effort, lax)
+
+    def force_within_limits(self) -> None:
+        """Make the limits all but hard for one pass. Without life limits and pins, that always mends the plan."""
+        pressure, self._pressure = self._pressure, np.full_like(self._pressure, _MOST_PRESSURE)
+        self._reweigh(0.0)
+        moves.replan_all(self.facts, self.state)
+        self._pressure = pressure
 
     def _reweigh(self, firmness: float) -> None:
         state, facts = self.state, self.facts
         outages = state.tally[facts.outage][facts.outage_price < 0].sum() if facts.outage >= 0 else 0
         excess = np.append(np.maximum(state.used - facts.limits, 0), outages)
-        self._pressure = np.clip(self._pressure * np.where(excess > 0, 1 + firmness, P["decay"]), 1, 1e9)
-        state.weights[:] = self._pressure * (
-            P["g"] * np.append(state.guide, 10 * self.scale) + P["u"] * self._unit_weights
-        )
-        state.totals[moves.PENALTY] = state.weights @ excess
+        self._pressure = np.clip(self._pressure * np.where(excess > 0, 1 + firmness, 0.99), 1, _MOST_PRESSURE)
+        state.weights[:] = self._pressure * (2 * np.append(state.guide, 10 * self.scale) + 0.05 * self._unit_weights)
+        state.totals[PENALTY] = state.weights @ excess
 
 
-P = dict(comp=1, grp=10, pow=1.5, g=1.5, u=0.05, decay=0.99, tries=6, lax=0.5)
-
-
-def _facts(network: Network) -> moves.Facts:
+def _facts(network: Network) -> Facts:
     arcs, rules, components = network.arcs, network.plant.rules, network.components
     block, roots, diagram = _diagrams(network)
     parent, cost, outage = network.parent, network.cost, network.outage
@@ -133,13 +142,13 @@ def _facts(network: Network) -> moves.Facts:
     edges = np.cumsum([0, *(len(part) for pair in zip(members, groups, strict=True) for part in pair)])
     price = network.plant.schedule.outage_cost * arcs.discount[:-1] if network.outage >= 0 else -1.0
     budgets = rules.budgets
-    return moves.Facts(
+    return Facts(
         discount=arcs.discount,
         stretch=arcs.stretch,
         first=arcs.first,
         last=arcs.last,
         permit=arcs.allowed.astype(np.int8) + arcs.required,
-        usual=(2 * network.best_intervals(np.array([unit.cycle_cost for unit in network.plant.units])) + 2),
+        usual=2 * network.usual_intervals + 2,
         parent=parent,
         cost=cost,
         hours=network.hours,

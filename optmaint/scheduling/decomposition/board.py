@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from optmaint.core.arrays import Array
 from optmaint.options import SolveOptions, relative_gap
+from optmaint.scheduling.decomposition.layout import HUGE
 from optmaint.scheduling.decomposition.network import Network
 from optmaint.scheduling.decomposition.volume import Volume
 
@@ -29,12 +30,12 @@ class Board:
     called_off: bool = False
 
     def offer(self, plan: Array, value: float) -> None:
-        if value < self.value and not (self.closed and self.called_off):
+        if value < self.value and not self._is_final:
             self.plan, self.value = plan.copy(), value
 
     def prove(self, bound: float) -> None:
-        if bound > self.bound and not (self.closed and self.called_off):
-            self.bound = bound
+        if bound > self.bound and not self._is_final:
+            self.bound = bound if bound < HUGE / 2 else math.inf
 
     @property
     def closed(self) -> bool:
@@ -42,6 +43,11 @@ class Board:
         if self.plan is None:
             return self.bound == math.inf
         return self.bound >= self.value or relative_gap(self.value, self.bound) <= max(self.options.gap, 1e-10)
+
+    @property
+    def _is_final(self) -> bool:
+        """Jobs that end after the gap has closed are ignored: which of them do depends on the machine."""
+        return self.called_off and self.closed
 
     @property
     def remaining(self) -> float:

@@ -12,8 +12,9 @@ from optmaint.options import SolveOptions
 from optmaint.scheduling.arcs import Arcs
 from optmaint.scheduling.decomposition.annealer import Annealer
 from optmaint.scheduling.decomposition.board import Board
-from optmaint.scheduling.decomposition.gap_bound import GapBound, arrange
+from optmaint.scheduling.decomposition.gap_bound import GapBound
 from optmaint.scheduling.decomposition.network import Network
+from optmaint.scheduling.decomposition.packs import arrange
 from optmaint.scheduling.decomposition.planner import Planner
 from optmaint.scheduling.decomposition.prover import Prover
 from optmaint.scheduling.decomposition.stops import StopSearch
@@ -73,6 +74,7 @@ def _warm_up(schedule_class: type) -> None:
     annealer = Annealer(network, 0)
     annealer.adopt(volume.plan)
     annealer.run([(0.1, 0.1)], 1)
+    annealer.force_within_limits()
     gaps = GapBound(network, volume, arrange(network, volume))
     gaps.sweep(0.1, 0.0)
     StopSearch(gaps).run(math.inf, 1)

@@ -30,13 +30,15 @@ class Remainder:
     costs: Array
 
 
-def remainder(network: Network, volume: Volume, with_event: Array | None, value: float) -> Remainder:
+def remainder(network: Network, volume: Volume | None, with_event: Array | None, value: float) -> Remainder:
     """The arcs that a plan of at most this value might use."""
     components, positions = network.components, network.count + 2
     costs = np.full((components, positions, positions), np.inf)
     for row in range(components):
         tails, heads, listed = network.arcs.listed(row)
         costs[row, tails + 1, heads + 1] = listed
+    if volume is None:
+        return _listed(costs, np.isfinite(costs))
     most = value + 1e-7 * abs(value)
     prices = (network.prices + volume.row_prices + volume.shares)[:components]
     priced = costs + np.pad(prices, ((0, 0), (1, 1)))[:, None, :]
@@ -50,7 +52,12 @@ def remainder(network: Network, volume: Volume, with_event: Array | None, value:
     if with_event is not None:
         usable = np.pad(with_event[:components] <= most, ((0, 0), (1, 1)), constant_values=True)
         kept &= usable[:, :, None] & usable[:, None, :]
-    return Remainder(*np.nonzero(kept), costs[kept])
+    return _listed(costs, kept)
+
+
+def _listed(costs: Array, kept: Array) -> Remainder:
+    owners, tails, heads = np.nonzero(kept)
+    return Remainder(owners, tails, heads, costs[kept])
 
 
 def finish(board: Board, arcs: Remainder, plan: Array | None) -> Found:
@@ -110,7 +117,7 @@ def _program(network: Network, arcs: Remainder) -> Program:
 
 
 def _diagram_rows(network: Network, width: int) -> tuple[sparse.csr_array, Array]:
-    """For blocks whose cuts are not listed: reach[node] + task - 1 <= reach[child], and reaching "down" is an outage."""
+    """For blocks with too many cuts: reach[node] + task - 1 <= reach[child], and reaching "down" is an outage."""
     index, count = {unit.name: row for row, unit in enumerate(network.plant.units)}, network.count
     times = np.flatnonzero(~network.plant.rules.shutdown)
     entries: list[tuple[int, int, float]] = []

@@ -1,7 +1,7 @@
 """The tables of the gap bound: see `gap_bound` for the relaxation itself.
 
-Positions are 0 for the start, t + 1 for instant t, and count + 1 for the horizon. A node's state at a stop of its parent
-is a slot: the age of its own last event, "old" for all ages from `ages` on, or "new" before a leaf's first task. Gap
+Positions are 0 for the start, t + 1 for instant t, and count + 1 for the horizon. At a stop of its parent a node is in
+a slot: the age of its own last event, "old" for all ages from `ages` on, or "new" before a leaf's first task. Gap
 class g is a stop of the parent g positions after the one before; class 0 is a gap of any length.
 """
 

@@ -10,7 +10,8 @@ from optmaint.core.arrays import Array
 from optmaint.scheduling.decomposition import packing, stops
 from optmaint.scheduling.decomposition.board import Board
 from optmaint.scheduling.decomposition.branching import SWEEPS_AT_A_NODE, Branching
-from optmaint.scheduling.decomposition.gap_bound import GapBound, arrange, table_bytes
+from optmaint.scheduling.decomposition.gap_bound import GapBound
+from optmaint.scheduling.decomposition.packs import arrange, table_bytes
 from optmaint.scheduling.decomposition.planner import Planner
 from optmaint.scheduling.decomposition.team import Job, Worker
 from optmaint.scheduling.decomposition.volume import Volume
@@ -21,7 +22,7 @@ _FEWEST_SWEEPS, _DIVE_SWEEPS = 60, 50
 _MOMENTUM = 0.95
 # The least softness, as a share of the scale.
 _SHARPEST = 2e-4
-_SLOWEST_NODE_SECONDS = 0.06
+_SLOWEST_NODE_SECONDS, _BRANCHES_BETWEEN_DIVES = 0.06, 100
 
 
 class Prover:
@@ -39,8 +40,7 @@ class Prover:
         if not (fits and _FEWEST_SWEEPS * self._sweep_seconds <= 2 * board.remaining + 1):
             board.rounds = math.inf
             yield from self.planner.anneal(volume.plan, 0.02, 4 * self.planner.brief)
-            while True:
-                yield from self.planner.reheat()
+            yield from self.planner.keep_reheating()
         self._gaps = yield Job(self._sweep_seconds, partial(GapBound, network, volume, packs))
         # What one component spends in one period: the scale on which minima are softened.
         spend = 2 * np.vdot(network.prices, volume.average) / (network.components * network.count)
@@ -61,37 +61,45 @@ class Prover:
 
     def _rounds(self) -> Worker:
         """Raise the bound in each way until it stalls, with dives in between; then branch, if nodes are cheap."""
-        board, gaps = self.board, self._gaps
         yield from self._ascend_until_stalled(0.3)
         if packing.suits(self.network):
             yield from self._try_packing()
-        branching = Branching(gaps, board.bound, 0.07 * self._scale)
-        while self._sweep_seconds * SWEEPS_AT_A_NODE < _SLOWEST_NODE_SECONDS and not branching.finished:
-            for _ in range(10 * min(2 + self._dives, 20)):
-                cut_off = (
-                    board.value - 0.9 * board.options.gap * abs(board.value) if board.plan is not None else math.inf
-                )
-                yield Job(SWEEPS_AT_A_NODE * self._sweep_seconds, partial(branching.step, cut_off))
-                board.prove(min(branching.bound, board.value))
-                if branching.finished:
-                    break
-            yield from self._dive()
+        if self._sweep_seconds * SWEEPS_AT_A_NODE < _SLOWEST_NODE_SECONDS:
+            yield from self._branch()
+            yield from self.planner.keep_reheating()
         for number in count(1):
-            yield from self._dive()
-            if number % 4 == 0 and not branching.finished:
-                yield from self._ascend(0.02, _SHARPEST, _FEWEST_SWEEPS * number)
+            for _ in range(4):
+                yield from self._dive()
+            yield from self._ascend(0.02, _SHARPEST, 4 * _FEWEST_SWEEPS * number)
+
+    def _branch(self) -> Worker:
+        """Every so many branches, dive from the latest. The gap bound is left with that branch's decisions."""
+        board = self.board
+        branching = Branching(self._gaps, board.bound, 0.07 * self._scale)
+        for number in count(1):
+            slack = 0.0 if board.plan is None else 0.9 * board.options.gap * abs(board.value)
+            yield Job(SWEEPS_AT_A_NODE * self._sweep_seconds, partial(branching.step, board.value - slack))
+            board.prove(min(branching.bound, board.value))
+            if branching.finished:
+                return
+            if number % _BRANCHES_BETWEEN_DIVES == 0:
+                yield from self._dive()
 
     def _ascend_until_stalled(self, softest: float) -> Worker:
         """Each round is longer and ends sharper than the last."""
         board = self.board
         for number in count():
             before, sweeps = board.bound, _FEWEST_SWEEPS * 2**number
-            yield from self._ascend(0.05 if number else softest, max(0.01 / 2.5**number, _SHARPEST), sweeps)
+            sharpest = max(0.01 / 2.5**number, _SHARPEST)
+            yield from self._ascend(0.05 if number else softest, sharpest, sweeps)
             stalled = number > 0 and not board.bound - before > 0.05 * min(board.value - before, 0.1 * abs(before))
             board.bounds_with_event = yield Job(self._sweep_seconds, self._gaps.bounds_with_event)
             if stops.applies(self.network):
                 yield from self._branch_on_stops(self._sweep_seconds * sweeps * 2**number)
             board.rounds += 1
+            if np.abs(self._gaps.leanings(self._scale * sharpest)).mean() > 0.99:
+                # The relaxation has all but chosen a plan already.
+                yield from self._polish(self._gaps.regret < 0, self._gaps.prices, 0.2)
             for _ in range(min(number + 1, 3)):
                 yield from self._dive()
             if stalled:
@@ -143,10 +151,12 @@ class Prover:
     def _dive(self) -> Worker:
         """Reward each set-up for what it leans to, more with every sweep, until all have made up their minds."""
         gaps, network, rng = self._gaps, self.network, self.planner.rng
-        saved, softness = gaps.saved(), self._scale * float(rng.choice(D["soft"]))
+        saved, softness = gaps.saved(), self._scale * float(rng.choice([0.02, 0.04, 0.08]))
+        # Tasks follow from the set-ups, unless they compete for something.
+        task_pull = rng.choice([0.5, 1.0]) if gaps.rows.limit.size else 0.0
         is_group = np.arange(len(network.parent)) >= network.leaves
-        pull = softness * (network.under.sum(axis=1) * np.where(is_group, 1, D["leaf"]))[:, None]
-        whims, bias = rng.normal(0, D["whim"], network.prices.shape), np.zeros(network.prices.shape)
+        pull = softness * (network.under.sum(axis=1) * np.where(is_group, 1, task_pull))[:, None]
+        whims, bias = rng.normal(0, rng.choice([0.1, 0.3]) if self._dives else 0.03, network.prices.shape), np.zeros(network.prices.shape)
 
         def lean(strengths: Array) -> None:
             for strength in strengths:
@@ -154,18 +164,15 @@ class Prover:
                 leanings = gaps.leanings(softness)
                 bias[:] = -strength * pull * (leanings + whims * (1 - leanings**2))
 
-        sweeps = int(_DIVE_SWEEPS * D["len"] * min(1.2**self._dives, 6))
+        sweeps = int(_DIVE_SWEEPS * min(1.2**self._dives, 6))
         sweeps = max(10, min(sweeps, int(0.4 * self.board.remaining / self._sweep_seconds)))
         batches = min(sweeps, math.ceil(sweeps * self._sweep_seconds / _JOB_SECONDS))
-        for strengths in np.array_split(np.geomspace(0.02, D["end"], sweeps), batches):
+        for strengths in np.array_split(np.geomspace(0.02, 4, sweeps), batches):
             yield Job(len(strengths) * self._sweep_seconds, partial(lean, strengths))
         self._dives += 1
         yield from self._polish(gaps.regret < 0, gaps.prices + bias, min(self._dives, 12))
         gaps.restore(saved)
 
-    def _polish(self, opened: Array, prices: Array, length: int) -> Worker:
+    def _polish(self, opened: Array, prices: Array, length: float) -> Worker:
         plan = yield Job(self._sweep_seconds / 10, partial(self.planner.plan_for, opened, prices))
-        yield from self.planner.anneal(plan, D["heat"], length * self.planner.brief)
-
-
-D = dict(soft=[0.02, 0.04, 0.08], leaf=0, whim=0.3, len=1, end=4, heat=0.01)
+        yield from self.planner.anneal(plan, 0.01, length * self.planner.brief)
