@@ -78,13 +78,17 @@ def maximise(
     """Climb from each start and keep the highest end. NaN and minus infinity mark impossible points.
 
     `lower` and `upper` bound the coordinates, and the function is never called beyond them. A climb that enters a
-    point that is not `admissible` is abandoned. `out_of_time` is asked before every step but the first.
+    point that is not `admissible` is abandoned. `out_of_time` is asked before every evaluation but that of a start.
     """
     best: Maximum | None = None
     with np.errstate(all="ignore"):
         for start in map(np.atleast_1d, map(floats, starts)):
             bounds = _Bounds(np.broadcast_to(lower, start.shape), np.broadcast_to(upper, start.shape))
-            top = _Climb(log_likelihood, derivatives, bounds, start).run(admissible, out_of_time, most_steps)
+            climb = _Climb(log_likelihood, derivatives, bounds, start, out_of_time)
+            try:
+                top = climb.run(admissible, most_steps)
+            except TimeoutError:
+                top = climb.end("unfinished")
             best = top if best is None else max(best, top, key=_merit)
             if out_of_time():
                 break
@@ -152,13 +156,25 @@ class _Bounds:
 class _Climb:
     """One search. Its local model is the slope and the curvature along each of the Hessian's axes."""
 
-    def __init__(self, function: LogLikelihood, derivatives: Derivatives | None, bounds: _Bounds, start: Array) -> None:
-        self.function, self.derivatives, self.bounds = function, derivatives, bounds
+    def __init__(
+        self,
+        function: LogLikelihood,
+        derivatives: Derivatives | None,
+        bounds: _Bounds,
+        start: Array,
+        out_of_time: Callable[[], bool],
+    ) -> None:
+        self.function, self.derivatives, self.bounds, self.out_of_time = function, derivatives, bounds, out_of_time
         self.start = self.point = bounds.free(start)
-        self.value = self.evaluate(self.point)
+        self.value = self.height(self.point)
         self.axes, self.slopes, self.curvatures = np.eye(start.size), np.zeros(start.size), np.ones(start.size)
 
     def evaluate(self, point: Array) -> float:
+        if self.out_of_time():
+            raise TimeoutError
+        return self.height(point)
+
+    def height(self, point: Array) -> float:
         value = float(self.function(self.bounds.inside(point)))
         return value if math.isfinite(value) else -math.inf
 
@@ -166,15 +182,15 @@ class _Climb:
     def noise(self) -> float:
         return 2e-15 * (1 + abs(self.value))
 
-    def run(self, admissible: Callable[[Array], bool], out_of_time: Callable[[], bool], steps: int) -> Maximum:
-        for count in range(steps):
+    def run(self, admissible: Callable[[Array], bool], steps: int) -> Maximum:
+        for _ in range(steps):
             if self.value == -math.inf or not admissible(self.bounds.inside(self.point)):
                 return self.end("rejected")
             if not self.point.size:
                 return self.end("found")
             if np.abs(self.point - self.start).max() > _REACH:
                 return self.end("unbounded")
-            if (count and out_of_time()) or not self.measure():
+            if not self.measure():
                 break
             newton = self.slopes / np.maximum(np.abs(self.curvatures), 1e-12)
             lengths = np.clip(newton, -_LONGEST_STEP, _LONGEST_STEP)

@@ -60,6 +60,12 @@ def test_highest_admissible_peak_wins():
     assert maximise(peaks, [-3, 3], admissible=lambda x: x[0] < 3.5).at == pytest.approx([-4], abs=1e-5)
 
 
+def test_the_clock_is_heeded_within_a_step():
+    points = []
+    top = maximise(lambda x: points.append(x) or -x @ x, [np.ones(6)], out_of_time=lambda: len(points) >= 5)
+    assert (top.outcome, len(points)) == ("unfinished", 5)
+
+
 def test_running_out_of_time_is_reported():
     assert maximise(lambda x: -np.cosh(x[0] - 9), [0], out_of_time=lambda: True).outcome == "unfinished"
 
