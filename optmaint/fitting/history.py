@@ -13,7 +13,8 @@ from optmaint.base.data import Data
 from optmaint.base.fields import Lifetime, Name
 from optmaint.core.dates import as_moment, time_between
 from optmaint.core.distribution import Distribution
-from optmaint.errors import InputError, brief, collect_warnings, suggest, warn
+from optmaint.errors import InputError, brief, suggest, warn
+from optmaint.fitting.keys import close_call
 from optmaint.fitting.records import LifeRecord, check_lives, numbered, read_outcomes
 from optmaint.fitting.work_orders import (
     TYPE_ALIASES,
@@ -35,6 +36,7 @@ from optmaint.tables.table import Table
 
 FEW_FAILURES = 10
 DEFAULT_TIME_UNIT = "day"
+_NO_TYPE = "no type"
 
 
 class TypedRecord(LifeRecord):
@@ -136,7 +138,7 @@ def sort_history(
         kinds, codes = numbered(np.array(list(map(group, history["type"], history["asset"])), object))
         rows = dict(zip(kinds, np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))), strict=False))
         for row in rows.pop(None) if by_type and None in rows else ():
-            omissions.add("no type", row)
+            omissions.add(_NO_TYPE, row)
         return Sorted({kind: history.take(taken) for kind, taken in rows.items()}, omissions.summary(), {})
     assets, unit = assets_of(history, last_day, omissions, by_type), time_unit or DEFAULT_TIME_UNIT
     latest = max(filter(None, history["date"].tolist()), default=datetime.date.min)
@@ -146,15 +148,22 @@ def sort_history(
     for name, asset in assets.items():
         kind = group(asset.type, name)
         usage = usage_of.get(name, usual.get(kind, 1.0))
-        if (by_type and kind is None) or not usage:
+        seen = [(usage * time, failed) for time, failed in asset.lives(end, unit)]
+        if reason := _why_unused(by_type and kind is None, usage, seen):
             for row in asset.rows:
-                omissions.add("no type" if usage else "the asset's usage_rate is 0", row)
+                omissions.add(reason, row)
         else:
-            lives[kind] += [(usage * time, failed) for time, failed in asset.lives(end, unit)]
-    records = {
-        kind: dict(zip(("time", "failed"), np.array(rows).T, strict=True)) for kind, rows in lives.items() if rows
-    }
+            lives[kind] += seen
+    records = {kind: dict(zip(("time", "failed"), np.array(rows).T, strict=True)) for kind, rows in lives.items()}
     return Sorted(records, omissions.summary(time_unit=unit, end=end), assets)
+
+
+def _why_unused(lacks_type: bool, usage: float, lives: list[tuple[float, bool]]) -> str | None:
+    if not usage:
+        return "the asset's usage_rate is 0"
+    if lacks_type:
+        return _NO_TYPE
+    return None if lives else "the asset's only renewal is on the last day of the log, so no life was seen"
 
 
 def _usual_usage(usage_of: Mapping[str, float], kind_of: Mapping[str, str | None]) -> dict[str | None, float]:
@@ -209,7 +218,7 @@ def learn_from_history(
     if is_log(history) and time_unit is None:
         warn("history: no time_unit is given, so the lives and ages from the log are in days")
     for entry in found.rows.left_out:
-        if types or entry.reason != "no type":
+        if types or entry.reason != _NO_TYPE:
             warn(f"history: of {found.rows.read:,} rows, {entry}")
     by_spelling = {kind and kind.casefold(): records for kind, records in found.records.items()}
     fits = {}
@@ -242,12 +251,13 @@ def _ages(
 def _fit_type(kind: str, records: Any) -> TypeFit:
     from optmaint.fitting.lifetime_fit import LifetimeFit
 
-    with collect_warnings():
-        result = LifetimeFit(records=records).solve()
+    result = LifetimeFit(records=records).solve()
     if result.lifetime is None:
         raise InputError(f"history cannot give the type {brief(kind)} a lifetime, so give it one: {result.message}")
     if caution := few_failures(result.failures):
         warn(f"history: the fit of {brief(kind)} {caution}")
+    if caution := close_call(result.candidates or {}):
+        warn(f"history: for {brief(kind)}, {caution}")
     if result.wears_out != "yes":
         doubt = "cannot rule out a constant hazard" if result.wears_out == "unclear" else "shows a falling hazard"
         warn(f"history: the fit of {brief(kind)} {doubt}, so preventive replacement may not help it")

@@ -23,6 +23,7 @@ Instants = Annotated[tuple[NonNegative, ...], Field(max_length=MAX_INSTANTS)]
 Interval = tuple[float | None, float | None]
 Figures = tuple[float | None, ...]
 FitT = TypeVar("FitT")
+_CLOSE_AIC = 2.0
 
 
 def one_or_more(choices: Iterable[str]) -> tuple[PlainValidator, WithJsonSchema]:
@@ -89,6 +90,17 @@ def candidates(
         return {law: getattr(fits[family], law), "log_likelihood": log_likelihood, "aic": aic}
 
     return {family: entry(family) for family in families}
+
+
+def close_call(fits: Mapping[str, Any]) -> str | None:
+    """Heavily censored records fit several families alike, which then disagree about the ages not yet seen."""
+    scores = {family: fit.aic for family, fit in fits.items() if fit.aic is not None}
+    close = [family for family, aic in scores.items() if aic < min(scores.values()) + _CLOSE_AIC]
+    means = {family: float(fits[family].lifetime.mean) for family in close}
+    if max(means.values(), default=0) <= 2 * min(means.values(), default=0):
+        return None
+    listed = ", ".join(f"{family} {mean:.4g}" for family, mean in means.items())
+    return f"several families fit about equally well but disagree on the mean life ({listed}): choose by experience"
 
 
 def timed_out(refusals: Mapping[str, NoEstimate]) -> bool:

@@ -101,3 +101,12 @@ def test_bundled_log_is_fitted_and_drawn_by_type(cli):
     run = cli("fit", INSTANCES / "plant-from-log-orders.csv", "--by", "type", "--plot", "fits.svg")
     assert run.out.count("yes: the hazard rises with age") == 3
     assert Path("fits.svg").read_text().count("probability paper") == 3
+
+
+def test_the_best_weibull_is_shown_when_another_family_wins(cli):
+    times = [1, 2, 4, 7, 12, 30]
+    weibull = om.LifetimeFit(records={"time": times}, family="weibull").solve()
+    shown = cli("fit", written("\n".join(map(str, ["time", *times])))).out
+    law = weibull.lifetime
+    assert shown.index('family = "exponential"') < shown.index('family = "weibull"')
+    assert f"shape {law.shape:.7g}, scale {law.scale:.7g}, log-likelihood {weibull.log_likelihood:.4f}" in shown

@@ -43,6 +43,11 @@ def test_log_becomes_the_lives_between_renewals():
     assert [entry.first_rows for entry in found.rows.left_out] == [(2,), (6,)]
 
 
+def test_an_asset_first_seen_on_the_last_day_is_reported():
+    found = sort_history(read_history([*LOG, order("c", 100, "corrective", "fan")]), by_type=True)
+    assert (list(found.records), found.rows.used, found.rows.left_out[-1].first_rows) == (["pump"], 5, (7,))
+
+
 def test_known_lifetime_is_recovered_from_a_simulated_log():
     rng, rows = np.random.default_rng(1), []
     for asset in range(150):
@@ -69,6 +74,11 @@ def test_weak_fits_and_omissions_are_warned_of():
     for words in ("few failures (only 2)", "renews nothing", "no renewal of 'c'", "are in days"):
         assert words in text
     assert "constant hazard" in learn({"time": [1, 4, 9, 30]}, ["pump"])[1][-1]
+
+
+def test_families_that_fit_alike_but_disagree_are_warned_of():
+    lives = {"time": [100, 250, 420, 500], "failed": [True, True, True, False], "count": [1, 1, 1, 200]}
+    assert any("disagree on the mean life" in warning for warning in learn(lives, ["pump"])[1])
 
 
 def test_register_supplies_the_types_of_a_log_without_them():

@@ -14,7 +14,7 @@ from optmaint.errors import warn
 from optmaint.fitting import linear_unbiased
 from optmaint.fitting.composite_fit import fit_composite
 from optmaint.fitting.family_fit import Fit, fit_family, fit_shifted_exponential
-from optmaint.fitting.keys import candidates, figures, no_answer, reasons, timed_out, try_each, uncertainty
+from optmaint.fitting.keys import candidates, close_call, figures, no_answer, reasons, timed_out, try_each, uncertainty
 from optmaint.fitting.linear_unbiased import SimulatedInterval
 from optmaint.fitting.lives import Lives, NoEstimate
 from optmaint.fitting.paper import Paper, plot_line, plotting_positions
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
     from optmaint.fitting.lifetime_fit.problem import LifetimeFit
 
 Fields = dict[str, Any]
-_CLOSE_AIC = 2.0
 
 
 def _describe(problem: "LifetimeFit", lifetime: Distribution) -> Fields:
@@ -52,7 +51,7 @@ def _maximum_likelihood(problem: "LifetimeFit", lives: Lives, options: SolveOpti
     if not fits:
         return no_answer(refusals) | {"lifetime": None, "candidates": tried}
     best = min(fits.values(), key=lambda fit: round(fit.aic, 7))
-    for line in [*reasons(refusals), *filter(None, [best.caution, _close_call(best, fits)])]:
+    for line in [*reasons(refusals), *filter(None, [best.caution, close_call(fits)])]:
         warn(line)
     fields = _evaluate(problem, best.lifetime, best.log_likelihood) | {"candidates": tried}
     if any(fit.parameter_count for fit in fits.values()):
@@ -73,15 +72,6 @@ def _fit(problem: "LifetimeFit", lives: Lives, family: str, options: SolveOption
     if lacking := [name for name in fixed if name not in FAMILY_KEYS[family]]:
         warn(f"{family} has no {' or '.join(lacking)} to fix, and was fitted without")
     return fit_shifted_exponential(lives, fixed) if problem.fit_shift else fit_family(lives, family, fixed, out_of_time)
-
-
-def _close_call(best: Fit, fits: dict[str, Fit]) -> str | None:
-    """Heavily censored records fit several families alike, which then disagree about the ages not yet seen."""
-    means = {family: float(fit.lifetime.mean) for family, fit in fits.items() if fit.aic < best.aic + _CLOSE_AIC}
-    if max(means.values(), default=0) <= 2 * min(means.values(), default=0):
-        return None
-    listed = ", ".join(f"{family} {mean:.4g}" for family, mean in means.items())
-    return f"several families fit about equally well but disagree on the mean life ({listed}): choose by experience"
 
 
 def _quantile_intervals(problem: "LifetimeFit", fit: Fit) -> Fields:

@@ -6,6 +6,7 @@ from optmaint.base.data import Data
 from optmaint.base.fields import Lifetime
 from optmaint.base.result import Result
 from optmaint.base.views import Chart, TextTable
+from optmaint.core.families import Weibull
 from optmaint.fitting.keys import Figures, Interval, parameter_table
 from optmaint.fitting.lifetime_fit.charts import fit_charts
 from optmaint.fitting.work_orders import RowsUsed
@@ -164,7 +165,12 @@ class LifetimeFitResult(Result):
         if self.weibull_shape_interval:
             low, high = self.weibull_shape_interval
             words += f" (Weibull shape {self.weibull_shape:.3g}, from {low:.3g} to {high:.3g})"
-        return TextTable("Does it wear out?", [], [[words]])
+        lines = [[words]]
+        weibull = (self.candidates or {}).get("weibull")
+        if weibull and isinstance(law := weibull.lifetime, Weibull):
+            parameters = f"shape {law.shape:.7g}, scale {law.scale:.7g}"
+            lines.append([f"best Weibull: {parameters}, log-likelihood {weibull.log_likelihood:.4f}"])
+        return TextTable("Does it wear out?", [], lines)
 
     def _quantile_table(self) -> TextTable | None:
         if not self.quantiles:
