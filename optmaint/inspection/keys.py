@@ -1,6 +1,6 @@
 """The keys that the inspection problems share."""
 
-from typing import Annotated, Any
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
@@ -53,7 +53,7 @@ class DefectProcess(Data):
     """Time from a defect's appearance to the failure that it causes."""
 
     @model_validator(mode="after")
-    def _has_one_rate(self) -> Any:
+    def _has_one_rate(self) -> Self:
         one_of(self, "intensity", "lifetime")
         return self
 

@@ -11,7 +11,7 @@ Integrating over a period gives the B failures among its K defects, and then
 """
 
 import math
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -70,7 +70,7 @@ class PlantInspection(InspectionCosts, DefectProcess, Problem[PlantInspectionRes
     """Running time between inspections, to evaluate; optimised if absent."""
 
     @model_validator(mode="after")
-    def _check_rate(self) -> Any:
+    def _check_rate(self) -> Self:
         self._intensity.check_up_to(self.interval or math.inf)
         return self
 

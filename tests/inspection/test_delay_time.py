@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import optmaint as om
+from optmaint.inspection.delay_time.cycle import Component
 from tests.cases import cases, check_case
 from tests.inspection.laws import AWKWARD, PAIRS, assert_mean
 
@@ -152,6 +153,13 @@ def test_a_search_out_of_time_says_so(keys):
     result = PUMP.replace(**keys).solve(time_limit=1e-9)
     assert result.status == "feasible"
     assert "time limit" in result.warnings[-1]
+
+
+def test_a_search_out_of_time_prices_few_lists(monkeypatch):
+    priced, cycle = [], Component.cycle
+    monkeypatch.setattr(Component, "cycle", lambda *args: priced.append(args) or cycle(*args))
+    assert PUMP.replace(schedule="irregular", detection_probability=0.5).solve(time_limit=1e-9).times
+    assert len(priced) <= 10
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,8 @@ import pytest
 from scipy import special
 
 import optmaint as om
-from tests.cases import INSTANCES, cases, check_case
+from tests.cases import cases, check_case
+from tests.inspection.examples import solved_example
 from tests.inspection.logs import Fleet
 
 FAMILIES = {"defect_time": {"family": "weibull"}, "delay": {"family": "exponential"}}
@@ -160,6 +161,13 @@ def test_a_parameter_that_changes_nothing_is_reported():
     assert "do not fix" in fit.warnings[0]
 
 
+@pytest.mark.parametrize(("ending", "cause"), [("censored", "no defect and no failure"), ("found", "the delay has no")])
+def test_records_with_no_finite_estimate_are_a_result(ending, cause):
+    stored = om.DelayTimeFit(records=rows((3, "clear"), (5, ending))).solve().to_dict()
+    assert (stored["status"], stored["delay"], stored["events"][ending]) == ("infeasible", None, 1)
+    assert cause in stored["message"]
+
+
 @pytest.mark.parametrize("unit", [1e-6, 1e8])
 def test_neither_the_unit_of_time_nor_the_order_of_rows_matters(unit):
     records = Fleet().log(10, seed=13)
@@ -172,8 +180,7 @@ def test_neither_the_unit_of_time_nor_the_order_of_rows_matters(unit):
 
 
 def test_the_inspection_example_holds_the_fit_of_the_log_example():
-    problem, pasted = (om.load(INSTANCES / f"delay-time-{name}.toml") for name in ("fit", "inspection"))
-    fit = problem.solve()
+    (problem, fit), (pasted, plan) = solved_example("delay-time-fit"), solved_example("delay-time-inspection")
     for key in ("defect_time", "delay"):
         written, fitted = (getattr(each, key).to_dict() for each in (pasted, fit))
         assert written.pop("family") == fitted.pop("family")
@@ -181,7 +188,7 @@ def test_the_inspection_example_holds_the_fit_of_the_log_example():
     keys = ("defect_time", "delay", "detection_probability")
     passed = pasted.replace(**{key: getattr(fit, key) for key in keys})
     assert passed == pasted.replace(**{key: fit.to_dict()[key] for key in keys})
-    assert passed.solve().times == pasted.solve().times
+    assert passed.solve().times == plan.times
     assert pickle.loads(pickle.dumps((problem, fit))) == (problem, fit)
 
 
@@ -192,8 +199,6 @@ def test_the_inspection_example_holds_the_fit_of_the_log_example():
         ({"records": rows((2, "onset"), (3, "clear"), (4, "failure"))}, "after the onset"),
         ({"records": rows((2, "onset"), (3, "onset"), (4, "failure"))}, "second onset"),
         ({"records": rows((2, "onset"), (4, "failure")), "bins": [3]}, "onset rows"),
-        ({"records": rows((3, "clear"), (5, "censored"))}, "no defect and no failure"),
-        ({"records": rows((3, "clear"), (5, "found"))}, "delay has no finite estimate"),
         ({"records": rows((0, "failure"))}, "nothing was observed"),
         ({"records": rows((3, "fixed"))}, "event"),
         ({"records": Fleet(adventitious_detection_probability=1).log(1, seed=0)}, "name several"),
@@ -202,6 +207,7 @@ def test_the_inspection_example_holds_the_fit_of_the_log_example():
         ({"detection_probability": "guess"}, 'number or "fit"'),
         ({"adventitious_detection_probability": 0.5}, "set inspect_at_failure"),
         ({"delay": {"family": "weibull", "shap": 2}}, "did you mean 'shape'"),
+        ({"delay": {"family": "uniform"}}, "give it in full"),
         ({"delay": om.Discrete([1], [1])}, "needs a density"),
     ],
 )

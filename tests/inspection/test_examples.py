@@ -1,8 +1,7 @@
 import pytest
 
-import optmaint as om
 from optmaint.report.text import print_result
-from tests.cases import INSTANCES
+from tests.inspection.examples import solved_example
 
 SHOWN = {
     "pm-placement": ("since the last", "PMs"),
@@ -15,8 +14,7 @@ SHOWN = {
 
 @pytest.mark.parametrize("name", SHOWN)
 def test_example_prints_its_table_and_describes_its_chart(name, capsys):
-    problem = om.load(INSTANCES / f"{name}.toml")
-    result = problem.solve()
+    problem, result = solved_example(name)
     print_result(result)
     assert not result.warnings
     assert SHOWN[name][0] in capsys.readouterr().out

@@ -51,11 +51,11 @@ def test_reference_case_on_cbc(case):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_shortest_path_is_the_best_subset_of_the_grid(seed):
-    problem = random_instance(seed)
-    grid = np.arange(1.3, problem.horizon, 1.3)
+    problem = random_instance(seed).replace(step=1.7)
+    grid = np.arange(1.7, problem.horizon, 1.7)
     sizes = range(len(grid) + 1) if problem.count is None else [problem.count]
     priced = [problem.replace(times=times).solve() for size in sizes for times in combinations(grid, size)]
-    best = min((result.expected_cost for result in priced if not result.warnings), default=np.inf)
+    best = min((result.expected_cost for result in priced if not result.violations), default=np.inf)
     assert cost_of(problem.solve()) == pytest.approx(best, rel=1e-9)
 
 
@@ -64,6 +64,14 @@ def test_continuous_times_do_at_least_as_well_as_a_fine_grid(seed):
     problem = random_instance(seed)
     grid, free = problem.replace(step=0.05).solve(), problem.replace(step=None).solve()
     assert cost_of(free) <= cost_of(grid) * (1 + 1e-7)
+
+
+@pytest.mark.parametrize("limit", [{"step": 2}, {"windows": [[0, 4]]}, {"min_gap": 3}, {"max_gap": 4}], ids=str)
+def test_given_times_that_break_a_limit_are_priced_and_infeasible(limit):
+    problem = om.PmPlacement(intensity=0.3, delay=om.Exponential(0.5), horizon=10, times=[3, 5])
+    result = problem.replace(**limit).solve()
+    assert (result.status, result.expected_cost) == ("infeasible", problem.solve().expected_cost)
+    assert [next(iter(limit)) in line for line in result.violations] == [True]
 
 
 @pytest.mark.parametrize("delay", AWKWARD)

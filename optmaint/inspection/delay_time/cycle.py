@@ -22,6 +22,7 @@ import numpy as np
 
 from optmaint.core import tanh_sinh
 from optmaint.core.arrays import SAME_INSTANT, Array, Values
+from optmaint.core.composites import Mixture
 from optmaint.core.distribution import Distribution
 from optmaint.core.parametric import Parametric
 from optmaint.errors import InputError
@@ -60,6 +61,12 @@ def _tail(function: Callable[[Array], Array], law: Distribution) -> Callable[[Ar
     return lambda age: np.maximum(integral.total - integral(age), 0)
 
 
+def _has_quick_excess_mean(law: Distribution) -> bool:
+    """A gamma has a formula too, but it is many times slower than a table."""
+    parts = law.parts if isinstance(law, Mixture) else [law]
+    return all(isinstance(part, Parametric) and part.family != "gamma" for part in parts)
+
+
 @dataclass(frozen=True)
 class Component:
     defect_time: Distribution
@@ -86,8 +93,7 @@ class Component:
     def kernel(self) -> Kernel:
         """S and R."""
         delay = self.delay
-        has_formula = all(isinstance(part, Parametric) for part in getattr(delay, "parts", [delay]))
-        remaining = delay.excess_mean if has_formula and delay.family != "competing" else _tail(delay.survival, delay)
+        remaining = delay.excess_mean if _has_quick_excess_mean(delay) else _tail(delay.survival, delay)
         return Kernel((partial(still_waiting, delay), remaining), waiting_cuts(delay))
 
     @cached_property

@@ -23,6 +23,7 @@ from optmaint.inspection.arrivals import cuts_of, reach_of
 from optmaint.inspection.delay_time import newton
 from optmaint.inspection.delay_time.cycle import NO_TIMES, Component, Cycle, Goal
 from optmaint.inspection.delay_time.grid_search import GridSearch, Subset, on_grid, prefix_lengths, resampled
+from optmaint.inspection.series import fading_terms
 from optmaint.options import SolveOptions
 
 MAX_LISTED = 2000
@@ -59,10 +60,12 @@ class Table:
 
     def cycle(self, chosen: Array | Subset) -> Cycle:
         edges = np.array([0, *chosen], dtype=int)
-        by_stretch = -np.diff(self.integrals[:, edges[1:, None], edges])
-        misses = np.subtract.outer(np.arange(len(chosen)), np.arange(len(chosen)))
-        sums = (by_stretch * (self.component.missed ** np.arange(len(chosen)))[misses]).sum(axis=(1, 2))
-        return self.component.cycle_from(self.component.sound(self.nodes[edges[1:]]).sum(), *sums)
+        starts, ends, missed = edges[:-1], edges[1:], self.component.missed
+        misses = np.arange(math.floor(min(fading_terms(missed) + 1, len(ends))))
+        # [misses, stretch]: the node at which its defects are met. Past the last one it is 0, whose row is empty.
+        met = np.append(ends, np.zeros_like(misses))[misses[:, None] + np.arange(len(ends))]
+        sums = (self.integrals[:, met, starts] - self.integrals[:, met, ends]).sum(axis=2) @ missed**misses
+        return self.component.cycle_from(self.component.sound(self.nodes[ends]).sum(), *sums)
 
     def best_path(self, goal: Goal, count: int | None) -> Array:
         """The numbers of the best nodes, were detection perfect."""
@@ -151,25 +154,16 @@ class IrregularSearch:
         return np.unique(np.maximum(ages[ages <= self.max_age], SAME_INSTANT * min(end, self.component.delay.mean)))
 
     def continuous(self) -> Array:
-        table = Table.rough(self.component, self._seed_ages(_SEED_POINTS))
-        starts = [table.nodes[table.best_path(self.goal, self.count)], *self._other_starts()]
-        if self.count is not None and self.component.missed:
-            starts += [np.unique(np.minimum(starts[0] * factor, self.max_age)) for factor in (0.7, 1.4)]
-            # Inspections that must be made but do not pay are best put off.
-            starts.append(table.nodes[-self.count :])
-            starts = [start for start in starts if len(start) == self.count]
-        value, times = min((self._improved(self._best_density(start)) for start in starts), key=lambda pair: pair[0])
-        while self.count is None and len(times) and self.options.remaining:
-            self.options.report("improving", value)
-            for other, copy in map(self._improved, self._neighbours(times)):
-                if other < value - 1e-8 * abs(value):
-                    value, times = other, copy
-                    break
-            else:
+        """The best local optimum from several starts. Pricing a long list is dear, so every loop watches the clock."""
+        value, times = math.inf, NO_TIMES
+        for start in self._starts():
+            if self.count in (None, len(start)) and (other := self._improved(self._best_density(start)))[0] < value:
+                value, times = other
+            if not self.options.remaining:
                 break
         if self.count is not None:
             return self._polished(times)
-        times = self._trimmed(self._polished(times))
+        times = self._trimmed(self._polished(self._best_length(value, times)))
         if len(times) > 0.95 * self._longest_list:
             warn(f"the list was held to {len(times):,} inspections, and more may pay: try a periodic schedule")
         return times
@@ -180,8 +174,13 @@ class IrregularSearch:
         misses = 1 + 30 / max(-math.log(self.component.missed), 1e-9) if self.component.missed else 1
         return round(np.clip(_MOST_SEARCHED_PAIRS / misses, 300, MAX_LISTED))
 
-    def _other_starts(self) -> Iterator[Array]:
-        end = min(self._reach, self.max_age)
+    def _starts(self) -> Iterator[Array]:
+        table, end = Table.rough(self.component, self._seed_ages(_SEED_POINTS)), min(self._reach, self.max_age)
+        yield (perfect := table.nodes[table.best_path(self.goal, self.count)])
+        if self.count is not None and self.component.missed:
+            yield from (np.unique(np.minimum(perfect * factor, self.max_age)) for factor in (0.7, 1.4))
+            # Inspections that must be made but do not pay are best put off.
+            yield table.nodes[-self.count :]
         if self.count is None and self.even <= end:
             yield self.even * np.arange(1, min(math.floor(end / self.even), self._longest_list) + 1)
         if self.component.missed and self._has_corners and (self.count or 0) < 100:
@@ -196,8 +195,7 @@ class IrregularSearch:
         """Thicken or thin the whole list while that gains."""
         if self.count is not None or not len(times):
             return times
-        times = resampled(times, min(len(times), self._longest_list))
-        value, times = self._best_prefix(times)
+        value, times = self._best_prefix(resampled(times, min(len(times), self._longest_list)))
         for factor in (1.3, 1 / 1.3):
             while self.options.remaining:
                 copy = resampled(times, int(np.clip(round(factor * len(times)), 1, self._longest_list)))
@@ -208,9 +206,21 @@ class IrregularSearch:
 
     def _best_prefix(self, times: Array) -> tuple[float, Array]:
         """Late inspections that do harm, or nothing, would only slow the search."""
-        values = {length: self.value(times[:length]) for length in prefix_lengths(len(times))}
-        length = next(length for length, value in values.items() if not beats(min(values.values()), value))
+        values = {len(times): self.value(times)}
+        values |= {size: self.value(times[:size]) for size in prefix_lengths(len(times))[:-1] if self.options.remaining}
+        length = min(length for length, value in values.items() if not beats(min(values.values()), value))
         return values[length], times[:length]
+
+    def _best_length(self, value: float, times: Array) -> Array:
+        """Move to a longer or a shorter list while one of them gains."""
+        while len(times) and self.options.remaining:
+            self.options.report("improving", value)
+            tried = (self._improved(copy) for copy in self._neighbours(times) if self.options.remaining)
+            better = next((pair for pair in tried if pair[0] < value - 1e-8 * abs(value)), None)
+            if better is None:
+                break
+            value, times = better
+        return times
 
     def _neighbours(self, times: Array) -> Iterator[Array]:
         count = len(times)
@@ -229,7 +239,7 @@ class IrregularSearch:
 
     def _polished(self, times: Array) -> Array:
         """Newton's method stalls at the corners of a law, where a search without derivatives does not."""
-        if not (self._has_corners and len(times)):
+        if not (self._has_corners and len(times) and self.options.remaining):
             return times
         with collect_warnings():
             return self._by_shifts(times) if self.component.missed else self._by_paths(times)
@@ -246,7 +256,7 @@ class IrregularSearch:
             for run, sign in product(runs, (-1, 1)):
                 trial = times + sign * width * run
                 is_allowed = (np.diff(trial, prepend=0.0) > 0).all() and trial[-1] <= self.max_age
-                if is_allowed and (other := self.value(trial)) < value:
+                if is_allowed and self.options.remaining and (other := self.value(trial)) < value:
                     value, times = other, trial
             if value >= before - 1e-8 * abs(before):
                 width /= 4
@@ -271,12 +281,13 @@ class IrregularSearch:
 
     def _trimmed(self, times: Array) -> Array:
         """The best list is usually endless: keep as much of it as makes a difference."""
-        value = self.value(times)
-        too_few, enough = -1, len(times)
-        while enough - too_few > 1:
+        if not self.options.remaining:
+            return times
+        value, too_few, enough = self.value(times), -1, len(times)
+        while enough - too_few > 1 and self.options.remaining:
             middle = (too_few + enough) // 2
             if self.value(times[:middle]) <= value + 2e-8 * abs(value):
                 enough = middle
             else:
                 too_few = middle
-        return times[:enough] if enough else NO_TIMES
+        return times[:enough]

@@ -37,9 +37,9 @@ def improve(
         step = _LocalModel.at(component, goal, value).newton_step(times, max_age)
         for shrink in 0.25 ** np.arange(7):
             trial = _moved(times, shrink * step, max_age)
-            if (gain := value - goal.value(component.cycle(trial))) > 0:
+            if (gain := value - goal.value(component.cycle(trial))) > 0 or not options.remaining:
                 break
-        else:
+        if not gain > 0:
             break
         times, value = trial, value - gain
         if gain < 1e-10 * abs(value):

@@ -1,7 +1,7 @@
 """The keys and the result of `delay-time-inspection`."""
 
 import math
-from typing import Any, Literal
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -104,7 +104,7 @@ class DelayTimeInspection(RenewalCosts, Problem[DelayTimeInspectionResult]):
         return self.times is not None or self.interval is not None
 
     @model_validator(mode="after")
-    def _check_keys(self) -> Any:
+    def _check_keys(self) -> Self:
         check_count_matches(self.count, self.times)
         if self.method != "exact" and self.horizon is None:
             raise InputError(f'method "{self.method}" approximates a finite horizon: give horizon, or leave method out')
@@ -176,12 +176,9 @@ class DelayTimeInspection(RenewalCosts, Problem[DelayTimeInspectionResult]):
         value = search.value(times)
         if self.count is None and not beats(value, search.value(NO_TIMES)):
             times, value = NO_TIMES, search.value(NO_TIMES)
-        if (
-            self.max_age is None
-            and goal.value(component.cycle(NO_TIMES, even)) < value * (1 - 1e-6)
-            and even < math.inf
-        ):
-            warn("no list of the length allowed does as well as this periodic schedule, which is given in its place")
+        may_be_periodic = self.max_age is None and even < math.inf
+        if may_be_periodic and goal.value(component.cycle(NO_TIMES, even)) < value * (1 - 1e-6):
+            warn("no list was found that does as well as this periodic schedule, which is given in its place")
             return NO_TIMES, even, False
         return times, math.inf, proven
 
@@ -192,10 +189,8 @@ class DelayTimeInspection(RenewalCosts, Problem[DelayTimeInspectionResult]):
         counted, extra = cycle, {}
         if self.horizon is not None:
             events, renewals = self._over_horizon(component, times, interval, self.horizon)
-            counted, extra = (
-                Cycle(events, self.horizon),
-                {"expected_failures": events[2], "expected_renewals": renewals},
-            )
+            counted = Cycle(events, self.horizon)
+            extra = {"expected_failures": events[2], "expected_renewals": renewals}
         cost, downtime = float(costs @ counted.events), float(durations @ counted.events)
         return DelayTimeInspectionResult(
             status=status,

@@ -75,6 +75,10 @@ class Cycles:
         return Stretches(cycle, behind, ahead, start, end, adventitious)
 
     @property
+    def has_onsets(self) -> bool:
+        return not np.isnan(self.onset).all()
+
+    @property
     def events(self) -> dict[str, int]:
         counts = np.bincount(self.ending, minlength=3).tolist()
         return dict(zip(ENDINGS, counts, strict=True)) | {"clear": int(self.clear_count.sum())}

@@ -21,6 +21,8 @@ FIRST_LEVEL, _LAST_LEVEL = 2, 6
 # A search is repeated with finer rules if its log-likelihood was off by more than this, per root of a cycle.
 _GOOD_FOR_SEARCH = 2e-5
 _SETTLED = 1e-6
+# With a frailty, a level doubles the nodes in two directions.
+_DEARER_PER_LEVEL = 4
 # In median gaps between inspections.
 _ROUNDING, _CLEAR_OF_CORNER = 0.05, 0.01
 _FRAILTIES = ("machine_frailty", "component_frailty")
@@ -57,7 +59,7 @@ class Estimate:
 def estimate(parameters: Parameters, cycles: Cycles, options: SolveOptions) -> Estimate:
     top, level = _Search(cycles, options).run(parameters)
     model = parameters.model(top.at, checked=True)
-    value, level, error = _settled(model, cycles, level)
+    value, level, error = _settled(model, cycles, level, options)
     if not math.isfinite(value):
         raise SolveError("no parameters were found that make these records possible: try other families")
     doubts = [] if top.found else [_DOUBTS.get(top.outcome, _UNFIXED) if options.remaining else STOPPED_EARLY]
@@ -72,15 +74,17 @@ def estimate(parameters: Parameters, cycles: Cycles, options: SolveOptions) -> E
     return Estimate(model, value, level, len(parameters.names), errors, converged, tuple(doubts))
 
 
-def _settled(model: Model, cycles: Cycles, level: int) -> tuple[float, int, float]:
-    """The log-likelihood, the level at which it stopped changing, and its last change."""
+def _settled(model: Model, cycles: Cycles, level: int, options: SolveOptions) -> tuple[float, int, float]:
+    """The log-likelihood, the level at which it stopped changing or time ran short, and its last change."""
     value = log_likelihood(model, cycles, level)
     while True:
-        level += 1
+        level, started = level + 1, options.elapsed
         previous, value = value, log_likelihood(model, cycles, level)
+        change, next_takes = abs(value - previous), _DEARER_PER_LEVEL * (options.elapsed - started)
         # The finer the rule, the further its error is below its change.
-        if not abs(value - previous) > _SETTLED * (1 + abs(value) / 100) * 10 ** (level - 3) or level >= _LAST_LEVEL:
-            return value, level, abs(value - previous)
+        tolerance = _SETTLED * (1 + abs(value) / 100) * 10 ** (level - 3)
+        if not change > tolerance or level >= _LAST_LEVEL or next_takes > options.remaining:
+            return value, level, change
 
 
 def _standard_errors(parameters: Parameters, top: Maximum) -> dict[str, Any]:
@@ -122,7 +126,7 @@ class _Search:
         if not any(parameters.keys.get(key) for key in _FRAILTIES):
             return top
         best = self._climb(parameters, [parameters.point_from(plain, top.at)], FIRST_LEVEL)
-        if best.found and not best.on_boundary.any():
+        if (best.found and not best.on_boundary.any()) or not self.options.remaining:
             return best
         other = self._climb(parameters, [next(parameters.starts())], FIRST_LEVEL)
         return other if other.value > best.value + 1e-6 else best
@@ -137,7 +141,10 @@ class _Search:
             return np.clip(rounded.at + 2 * _ROUNDING * (position - 2) * ridge, *parameters.bounds)
 
         def losses(positions: Array) -> Array:
-            return -floats([log_likelihood(parameters.model(along(each)), self.cycles, level) for each in positions])
+            models = map(parameters.model, map(along, positions))
+            return -floats(
+                [log_likelihood(model, self.cycles, level) if self.options.remaining else -np.inf for model in models]
+            )
 
         if not self.options.remaining:
             return rounded

@@ -51,6 +51,10 @@ def _as_law_to_fit(value: Any) -> Distribution | PartialLaw:
             coordinates = law.coordinates(1.0)
             coordinates.checked_law(coordinates.near(1.0, 1.0))
             return law
+    elif isinstance(family, str) and family in FAMILY_KEYS and len(table) == 1:
+        raise InputError(
+            f"the family {family} cannot be fitted: give it in full, or fit one of {', '.join(PARAMETERS)}"
+        )
     return as_distribution(table)
 
 

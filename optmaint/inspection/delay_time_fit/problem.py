@@ -2,7 +2,7 @@
 
 from dataclasses import fields
 from itertools import product
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -30,6 +30,7 @@ MAX_RECORDS = 200_000
 MAX_BINS = 100
 # With `bins` or a lag, work grows with the pairs of inspections within a cycle.
 MAX_INSPECTION_PAIRS = 5_000_000
+_METHOD = "maximum-likelihood"
 _DEFAULT_FAMILIES = (PartialLaw("exponential"), PartialLaw("weibull"))
 _EXTENSIONS = ("age_effect", "rejuvenation", "initial_age", "machine_frailty", "component_frailty", "visibility_lag")
 
@@ -76,7 +77,7 @@ class DelayTimeFit(Problem[DelayTimeFitResult]):
     """Rising ages that divide the classes of a goodness-of-fit test."""
 
     @model_validator(mode="after")
-    def _check_keys(self) -> Any:
+    def _check_keys(self) -> Self:
         if len(self.records) > MAX_RECORDS:
             raise InputError(f"records has {len(self.records):,} rows: give at most {MAX_RECORDS:,}, or fewer machines")
         if self.adventitious_detection_probability is not None and not self.inspect_at_failure:
@@ -95,22 +96,28 @@ class DelayTimeFit(Problem[DelayTimeFitResult]):
         return read_cycles(self.records, self.component, self.inspect_at_failure)
 
     def _check_cycles(self, cycles: Cycles) -> None:
-        has_onsets = not np.isnan(cycles.onset).all()
         for key in ("visibility_lag", "bins"):
-            if getattr(self, key) is not None and has_onsets:
+            if getattr(self, key) is not None and cycles.has_onsets:
                 raise InputError(f"{key} cannot be used with onset rows: leave out one or the other")
             if getattr(self, key) is not None and (cycles.clear_count**2).sum() > 2 * MAX_INSPECTION_PAIRS:
                 raise InputError(f"the lives in records have too many inspections each for {key}: leave it out")
         if self.adventitious_detection_probability == FIT and not cycles.stretches.adventitious.any():
             raise InputError("adventitious_detection_probability cannot be fitted: no other component failed in time")
+
+    def _why_no_estimate(self, cycles: Cycles) -> str | None:
         events = cycles.events
-        if not (events["failure"] or events["found"] or has_onsets) and _has_free_scale(self.defect_time):
-            raise InputError("records show no defect and no failure, so defect_time has no finite estimate: give it")
+        if not (events["failure"] or events["found"] or cycles.has_onsets) and _has_free_scale(self.defect_time):
+            return "the records show no defect and no failure, so defect_time has no finite estimate: give it in full"
         if not events["failure"] and _has_free_scale(self.delay):
-            raise InputError("records show no failure, so the delay has no finite estimate: give delay in full")
+            return "the records show no failure, so the delay has no finite estimate: give it in full"
+        return None
 
     def _solve(self, options: SolveOptions) -> DelayTimeFitResult:
         cycles = self._cycles()
+        if message := self._why_no_estimate(cycles):
+            return DelayTimeFitResult(
+                status="infeasible", method=_METHOD, message=message, defect_time=None, delay=None, events=cycles.events
+            )
         fits = self._fit_candidates(cycles, options)
         best = min(fits.values(), key=lambda fit: (fit.is_spike, fit.aic))
         for doubt in best.doubts:
@@ -123,7 +130,7 @@ class DelayTimeFit(Problem[DelayTimeFitResult]):
             optional["goodness_of_fit"] = goodness_of_fit(best, cycles, floats(self.bins))
         return DelayTimeFitResult(
             status=status if best.parameter_count else "evaluated",
-            method="maximum-likelihood",
+            method=_METHOD,
             log_likelihood=best.log_likelihood,
             parameter_count=best.parameter_count,
             aic=best.aic,

@@ -46,11 +46,11 @@ class GoodnessOfFit(Data):
 class DelayTimeFitResult(Result):
     """The delay-time model that best explains the records."""
 
-    defect_time: Lifetime
-    """Age at which the defect appears, ready for `delay-time-inspection`."""
-    delay: Lifetime
+    defect_time: Lifetime | None
+    """Age at which the defect appears, ready for `delay-time-inspection`; null if there is no estimate."""
+    delay: Lifetime | None
     """Time from the defect to the failure, likewise."""
-    detection_probability: float
+    detection_probability: float | None = None
     """As given or fitted, like each extension below that is in use."""
     adventitious_detection_probability: float | None = None
     """Of an inspection at another component's failure."""
@@ -70,15 +70,15 @@ class DelayTimeFitResult(Result):
     """What they multiply."""
     visibility_lag: Lifetime | None = None
     """Time before a defect can be seen."""
-    log_likelihood: float
+    log_likelihood: float | None = None
     """At the estimate."""
-    parameter_count: int
+    parameter_count: int | None = None
     """Fitted parameters only."""
-    aic: float
+    aic: float | None = None
     """2 `parameter_count` - 2 `log_likelihood`."""
-    standard_errors: dict[str, float | dict[str, float | None] | None]
+    standard_errors: dict[str, float | dict[str, float | None] | None] | None = None
     """Nested like the fitted parameters; null on a boundary, or where the records do not fix them."""
-    candidates: dict[str, Candidate]
+    candidates: dict[str, Candidate] | None = None
     """Each pair of families tried, keyed like `weibull/exponential` with the defect time first."""
     events: dict[str, int]
     """Counts of `failure`, `found`, `censored` and `clear`, implied and inserted ones included."""
@@ -86,6 +86,8 @@ class DelayTimeFitResult(Result):
     """With `bins`: observed and expected counts by class, `chi_square`, `degrees_of_freedom` and `p_value`."""
 
     def _tables(self) -> dict[str, TextTable | None]:
+        if self.standard_errors is None or self.candidates is None:
+            return {}
         rows: list[tuple[str, float, float | None]] = []
         for key, errors in self.standard_errors.items():
             if isinstance(errors, dict):
@@ -113,6 +115,8 @@ class DelayTimeFitResult(Result):
         }
 
     def _charts(self, instance: Any) -> list[Chart]:
+        if self.defect_time is None or self.delay is None:
+            return []
         laws = {"defect time": self.defect_time, "delay": self.delay, "visibility lag": self.visibility_lag}
         times = np.linspace(0, max(self.defect_time.quantile(0.99), self.delay.quantile(0.7)), 400)
         curves = [Line(times, law.cdf(times), name) for name, law in laws.items() if law is not None]

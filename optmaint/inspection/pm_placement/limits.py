@@ -39,6 +39,17 @@ class Limits:
             allowed &= (gaps >= self.min_gap - self.slack) | (earlier == 0) | ending
         return allowed & (gaps <= self.max_gap + self.slack) if self.max_gap < self.horizon else allowed
 
+    def violations(self, times: Array) -> list[str]:
+        """One line for each limit that these rising times break, naming the first place."""
+        path = np.concatenate([[0.0], times, [self.horizon]])
+        gaps = np.diff(path)
+        lines = [f"the PM at {time:g} is in none of the windows" for time in times[~self.in_window(times)][:1]]
+        for first in np.flatnonzero(gaps[1:-1] < self.min_gap - self.slack)[:1]:
+            lines.append(f"the PMs at {times[first]:g} and {times[first + 1]:g} are closer than min_gap")
+        for first in np.flatnonzero(gaps > self.max_gap + self.slack)[:1]:
+            lines.append(f"the time from {path[first]:g} to {path[first + 1]:g} without a PM is longer than max_gap")
+        return lines
+
     def corners(self, most: int) -> Array:
         """Times at which limits are tight: the ends of windows and of the horizon, and whole gaps away from those."""
         ends = np.append(self.windows, [0.0, self.horizon])

@@ -56,10 +56,6 @@ class Placement:
     def cost(self, times: Array) -> float:
         return self.failure_cost * self.failures(times) + self.preventive_cost * len(times)
 
-    def keeps_limits(self, times: Array) -> bool:
-        path = self.path(times)
-        return bool(self.limits.allows(path[:-1], path[1:]).all())
-
     def grid_network(self, step: float) -> Network:
         horizon = self.limits.horizon
         points = max(0, math.ceil((horizon - self.limits.slack) / step) - 1)

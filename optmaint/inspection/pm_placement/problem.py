@@ -1,7 +1,7 @@
 """The keys and the result of `pm-placement`."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -37,6 +37,8 @@ class PmPlacementResult(Result):
     """Of those failures and the PMs."""
     failure_free_probability: float | None = None
     """Chance of no failure at all within the horizon."""
+    violations: tuple[str, ...] | None = None
+    """The limits that given `times` break."""
     bound: float | None = None
     """From the program: no schedule has a lower objective."""
     gap: float | None = None
@@ -81,7 +83,7 @@ class PmPlacement(DefectProcess, Problem[PmPlacementResult]):
     """A shortest path, or the same as a mixed-integer program, which needs `step`."""
 
     @model_validator(mode="after")
-    def _check_keys(self) -> Any:
+    def _check_keys(self) -> Self:
         self._intensity.check_up_to(self.horizon)
         with np.errstate(all="ignore"):
             if not Arrivals.of_process(self._intensity).count(floats(self.horizon)) < 1e100:
@@ -130,9 +132,7 @@ class PmPlacement(DefectProcess, Problem[PmPlacementResult]):
         if options.model is not None or (self.method == "milp" and self.times is None):
             return self._solve_program(placement, options)
         if self.times is not None:
-            if not self._is_allowed(placement, floats(self.times)):
-                warn("the times given do not keep to step, windows, min_gap or max_gap; they are priced as they are")
-            return self._priced(placement, floats(self.times), "evaluated", "exact")
+            return self._evaluated(placement, floats(self.times))
         try:
             if self.step:
                 times = placement.grid_network(self.step).best_times(self.count, options)
@@ -143,7 +143,7 @@ class PmPlacement(DefectProcess, Problem[PmPlacementResult]):
         if times is None:
             return self._infeasible(self.method)
         none = np.empty(0)
-        if self.count is None and placement.keeps_limits(none):
+        if self.count is None and not placement.limits.violations(none):
             times = times if beats(placement.cost(times), placement.cost(none)) else none
         if not (self.step or options.remaining):
             warn(STOPPED_EARLY)
@@ -167,13 +167,19 @@ class PmPlacement(DefectProcess, Problem[PmPlacementResult]):
         gap = None if outcome.bound is None else relative_gap(outcome.objective, outcome.bound)
         return result._replace(bound=outcome.bound, gap=gap)
 
-    def _is_allowed(self, placement: Placement, times: Array) -> bool:
-        off_grid = np.abs(times - np.rint(times / self.step) * self.step) if self.step else np.zeros(1)
-        on_grid = bool((off_grid <= placement.limits.slack).all())
-        return on_grid and placement.keeps_limits(times) and self.count in (None, len(times))
+    def _violations(self, limits: Limits, times: Array) -> list[str]:
+        nearest = np.rint(times / self.step) * self.step if self.step else times
+        off_grid = times[np.abs(times - nearest) > limits.slack]
+        return [f"the PM at {time:g} is not at a multiple of step" for time in off_grid[:1]] + limits.violations(times)
+
+    def _evaluated(self, placement: Placement, times: Array) -> PmPlacementResult:
+        result = self._priced(placement, times, "evaluated", "exact")
+        if broken := self._violations(placement.limits, times):
+            return result._replace(status="infeasible", message=f"times break a limit: {broken[0]}", violations=broken)
+        return result
 
     def _checked(self, placement: Placement, times: Array, status: Status, method: str) -> PmPlacementResult:
-        if not self._is_allowed(placement, times):
+        if self._violations(placement.limits, times) or self.count not in (None, len(times)):
             raise SolveError("the schedule found breaks this instance's limits: is the model from another instance?")
         return self._priced(placement, tidy(times), status, method)
 

@@ -1,7 +1,7 @@
 """The keys and the result of `wear-inspection`."""
 
 import math
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -31,7 +31,7 @@ class WearAngle(Data):
     """The greatest angle, below pi / 2."""
 
     @model_validator(mode="after")
-    def _check_order(self) -> Any:
+    def _check_order(self) -> Self:
         if not self.low < self.high < math.pi / 2 - 1e-9:
             raise InputError(f"low is {self.low:g} and high {self.high:g}: give radians with low < high < pi / 2")
         return self
@@ -109,7 +109,7 @@ class WearInspection(RenewalCosts, Problem[WearInspectionResult]):
     """What to optimise."""
 
     @model_validator(mode="after")
-    def _check_keys(self) -> Any:
+    def _check_keys(self) -> Self:
         one_of(self, "wear_rate", "wear_angle")
         one_of(self, "times", "interval", required=False)
         check_count_matches(self.count, self.times)
