@@ -1,6 +1,7 @@
 """A Weibull fit with standard errors on synthetic censored, truncated rows, beside ReLife, SurPyval and lifelines.
 
-Each package starts from the same three arrays, and its time includes its own checks of them.
+Each package starts from the same three arrays, and its time includes its own checks of them. Each takes its quickest
+way to a correct standard error, and builds no summary table.
 """
 
 import warnings
@@ -36,7 +37,7 @@ def ours(time, failed, entry):
 
 
 def with_relife(time, failed, entry):
-    # Of its methods for the covariance, only the complex step gives the right one on these records.
+    # The complex step is its default. "2point" is quicker, but its standard error is wrong on these records.
     model = Weibull().fit(time, event=failed, entry=entry, covariance_method="cs")
     shape, rate = model.get_params()
     return shape, 1 / rate, model.fitting_results.covariance_matrix[0, 0] ** 0.5
@@ -49,14 +50,14 @@ def with_surpyval(time, failed, entry):
 
 def with_lifelines(time, failed, entry):
     model = lifelines.WeibullFitter().fit(time, failed, entry=entry)
-    return model.rho_, model.lambda_, model.summary.loc["rho_", "se(coef)"]
+    return model.rho_, model.lambda_, model.variance_matrix_.loc["rho_", "rho_"] ** 0.5
 
 
 def rows():
     columns = records(ROWS)
     seconds, answer = timed(partial(ours, *columns), repeats=7)
     for name, peer in (("ReLife", with_relife), ("SurPyval", with_surpyval), ("lifelines", with_lifelines)):
-        peer_seconds, peer_answer = timed(partial(peer, *columns), repeats=2)
+        peer_seconds, peer_answer = timed(partial(peer, *columns), repeats=7)
         np.testing.assert_allclose(peer_answer[:2], answer[:2], rtol=1e-3, err_msg=f"{name} has another fit")
         np.testing.assert_allclose(peer_answer[2], answer[2], rtol=2e-2, err_msg=f"{name} has another standard error")
         ratio = peer_seconds / seconds

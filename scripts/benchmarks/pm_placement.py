@@ -21,19 +21,29 @@ def instance(points):
     return om.PmPlacement(intensity=intensity, delay=om.Weibull(1.5, 5), horizon=50, step=50 / (points + 1), count=PMS)
 
 
-def solve_program(points):
+def solve_program(points, sender):
     started = time.perf_counter()
     result = instance(points).solve(method="milp", time_limit=TIME_LIMIT, gap=1e-7)
-    return time.perf_counter() - started, result.expected_cost if result.status == "optimal" else None
+    sender.send((time.perf_counter() - started, result.expected_cost if result.status == "optimal" else None))
+
+
+def timed_program(points):
+    """The seconds and the optimum, or the limit and None. A pipe, unlike a pool, leaks nothing when it is killed."""
+    context = multiprocessing.get_context("spawn")
+    receiver, sender = context.Pipe(duplex=False)
+    process = context.Process(target=solve_program, args=(points, sender))
+    process.start()
+    sender.close()
+    try:
+        return receiver.recv() if receiver.poll(TIME_LIMIT) else (TIME_LIMIT, None)
+    finally:
+        process.kill()
+        process.join()
 
 
 def compare(points, target=None):
     ours, result = timed(instance(points).solve)
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        try:
-            seconds, cost = pool.apply_async(solve_program, [points]).get(TIME_LIMIT)
-        except multiprocessing.TimeoutError:
-            seconds, cost = TIME_LIMIT, None
+    seconds, cost = timed_program(points)
     if result.status != "optimal" or (cost is not None and abs(cost / result.expected_cost - 1) > 1e-6):
         sys.exit(f"on {points} points the dynamic program gives {result.expected_cost}, and the program {cost}")
     program = f"{seconds:.2f} s, same optimum" if cost else f"unsolved at the limit of {TIME_LIMIT} s"
