@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 from optmaint.core.arrays import Array
 
+# What rounding and a solver's tolerances may put between a bound and the price of a plan, relatively.
+ROUNDING = 1e-7
+
 
 @dataclass(frozen=True)
 class Found:

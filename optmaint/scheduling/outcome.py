@@ -33,7 +33,7 @@ def baseline(bill: Bill) -> Baseline:
 
 def comparison(plant: Plant, other: Array, bill: Bill, plan: Array | None, objective_value: float | None) -> Comparison:
     """`other`, whose bill is given, beside the result's plan if there is one."""
-    fields = _totals(bill) | {"expected_cost": bill.expected_cost, "violations": bill.violations}
+    fields: dict[str, Any] = _totals(bill) | {"expected_cost": bill.expected_cost, "violations": bill.violations}
     if plan is not None and objective_value is not None:
         saving = bill.objective_value - objective_value
         fields |= {"saving": saving if math.isfinite(saving) else None, "changes": changes(plant, other, plan)}

@@ -29,6 +29,7 @@ from optmaint.tables.fields import RowsOf
 
 MAX_COMPONENTS = 50_000
 MAX_CELLS = 5_000_000
+MAX_BUDGET_CELLS = 20_000_000
 MAX_WINDOWS = 10_000
 MAX_REPLAYS = 1_000_000
 # Replays x (budgets + 1): every one of these totals is kept, for the percentiles.
@@ -156,7 +157,7 @@ class Schedule(Problem[ScheduleResult]):
     previous: Tasks | None = None
     """The last plan, as tasks or a result: the search starts from it, and the result lists what moved."""
     freeze_until: Instant | None = None
-    """Before this instant, the tasks are exactly those of `previous`, with the pins applied."""
+    """Before this time, or up to and including this date, the tasks are those of `previous` and the pins."""
     compare: Tasks | None = None
     """Another plan, such as the present practice, to price and set beside the answer."""
     simulate: Annotated[PositiveCount, Field(le=MAX_REPLAYS)] | None = None
@@ -182,7 +183,10 @@ class Schedule(Problem[ScheduleResult]):
         if (self.simulate or 0) * (len(self.budgets) + 1) > MAX_REPLAY_TOTALS:
             most = MAX_REPLAY_TOTALS // (len(self.budgets) + 1)
             raise InputError(f"simulate is too large for {len(self.budgets):,} budgets: give at most {most:,}")
-        Rules.of(self, timeline)
+        budgeted = sum(max(0, budget.end - budget.first) for budget in Rules.of(self, timeline).budgets)
+        if len(self.components) * budgeted > MAX_BUDGET_CELLS:
+            most = MAX_BUDGET_CELLS // len(self.components)
+            raise InputError(f"budgets cover {budgeted:,} periods in all, and at most {most:,} fit: give fewer")
         self._compared_plan(timeline)
         return self
 

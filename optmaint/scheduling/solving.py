@@ -12,7 +12,7 @@ from optmaint.errors import InputError, SolveError, warn
 from optmaint.options import SolveOptions, relative_gap
 from optmaint.scheduling import diagnosis, outcome
 from optmaint.scheduling.arcs import Arcs
-from optmaint.scheduling.found import Found
+from optmaint.scheduling.found import ROUNDING, Found
 from optmaint.scheduling.paths import Paths
 from optmaint.scheduling.plant import Plant
 from optmaint.scheduling.pricing import Bill, price
@@ -21,8 +21,6 @@ from optmaint.solvers.door import check_solver
 
 # Up to this many components x periods, HiGHS proves the whole program in less time than compiling the search takes.
 _SMALL_ENOUGH_FOR_MILP = 60
-# What rounding and a solver's tolerances may put between a bound and the price of a plan, relatively.
-_ROUNDING = 1e-7
 
 
 def solve_schedule(plant: Plant, options: SolveOptions) -> ScheduleResult:
@@ -59,7 +57,7 @@ def _priced(plant: Plant, plan: Array) -> dict[str, Any]:
     if not bill.violations:
         return fields | {"status": "evaluated"}
     more = f", and {len(bill.violations) - 1} more in violations" if len(bill.violations) > 1 else ""
-    return fields | {"status": "infeasible", "message": f"the given plan breaks a rule: {bill.violations[0]}{more}"}
+    return fields | {"status": "infeasible", "message": f"the plan breaks a rule: {bill.violations[0]}{more}"}
 
 
 def _method(plant: Plant, options: SolveOptions) -> str:
@@ -93,7 +91,8 @@ def _optimised(plant: Plant, arcs: Arcs, known: list[tuple[Array, Bill]], option
         if bill.violations and options.model is None:
             warn(f"the plan that {method} found was set aside, as it fails the check: {bill.violations[0]}")
         elif bill.violations:
-            raise SolveError(f"the model's answer breaks a rule of the schedule: {bill.violations[0]}")
+            # The user has taken rows out of the model.
+            return _priced(plant, found.plan) | {"method": method}
         else:
             feasible.insert(0, (found.plan, bill))
     if not feasible:
@@ -120,7 +119,7 @@ def _without_plan(plant: Plant, found: Found, options: SolveOptions) -> dict[str
 def _proof(bill: Bill, found: Found, options: SolveOptions) -> dict[str, Any]:
     value, bound = bill.objective_value, found.bound
     stopped = {"message": f"stopped before the gap was closed: {found.reason}"} if found.reason else {}
-    if bound > value + _ROUNDING * (abs(value) + bill.expected_cost):
+    if bound > value + ROUNDING * (abs(value) + bill.expected_cost):
         if options.model is None:
             raise SolveError(f"the bound {bound:.10g} is above a checked plan of {value:.10g}: please report this")
         warn("the model's objective is not the schedule's, so no bound on objective_value is given")
@@ -129,6 +128,6 @@ def _proof(bill: Bill, found: Found, options: SolveOptions) -> dict[str, Any]:
         return {"status": "feasible", "bound": None, "gap": None} | stopped
     bound = min(bound, value)
     gap = relative_gap(value, bound)
-    if gap <= options.gap + _ROUNDING:
+    if gap <= options.gap + ROUNDING:
         return {"status": "optimal", "bound": bound, "gap": gap}
     return {"status": "feasible", "bound": bound, "gap": gap} | stopped

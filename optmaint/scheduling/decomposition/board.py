@@ -8,6 +8,7 @@ from optmaint.options import SolveOptions, relative_gap
 from optmaint.scheduling.decomposition.layout import HUGE
 from optmaint.scheduling.decomposition.network import Network
 from optmaint.scheduling.decomposition.volume import Volume
+from optmaint.scheduling.found import ROUNDING
 
 
 @dataclass
@@ -42,7 +43,7 @@ class Board:
         """Whether the gap that was asked for is reached, or it is proven that there is no plan."""
         if self.plan is None:
             return self.bound == math.inf
-        return self.bound >= self.value or relative_gap(self.value, self.bound) <= max(self.options.gap, 1e-10)
+        return self.bound >= self.value or relative_gap(self.value, self.bound) <= max(self.options.gap, ROUNDING / 2)
 
     @property
     def _is_final(self) -> bool:

@@ -156,7 +156,10 @@ class Prover:
         task_pull = rng.choice([0.5, 1.0]) if gaps.rows.limit.size else 0.0
         is_group = np.arange(len(network.parent)) >= network.leaves
         pull = softness * (network.under.sum(axis=1) * np.where(is_group, 1, task_pull))[:, None]
-        whims, bias = rng.normal(0, rng.choice([0.1, 0.3]) if self._dives else 0.03, network.prices.shape), np.zeros(network.prices.shape)
+        whims, bias = (
+            rng.normal(0, rng.choice([0.1, 0.3]) if self._dives else 0.03, network.prices.shape),
+            np.zeros(network.prices.shape),
+        )
 
         def lean(strengths: Array) -> None:
             for strength in strengths:

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-REPRODUCIBLE_SECONDS = 10.0
+# Order is kept for this long, unless one job holds the others up for longer than the second.
+_REPRODUCIBLE_SECONDS, _PATIENCE_SECONDS = 10.0, 2.0
 # How long the jobs under way get to hand in what they have, once the work is called off.
 _GRACE_SECONDS = 0.9
 
@@ -50,15 +51,15 @@ def run_team(
                 index,
             )
 
-    interrupted = False
+    interrupted, in_order, collected = False, True, began
     try:
         for index in range(len(workers)):
             advance(index, 0.0, None)
         while under_way and not should_stop():
             ordered = sorted(under_way, key=under_way.__getitem__)
-            awaited = ordered[:1] if time.monotonic() - began < REPRODUCIBLE_SECONDS else ordered
-            for future in list(wait(awaited, 0.05, FIRST_COMPLETED).done)[:1]:
-                clock, index = under_way.pop(future)
+            in_order &= time.monotonic() < min(began + _REPRODUCIBLE_SECONDS, collected + _PATIENCE_SECONDS)
+            for future in wait(ordered[:1] if in_order else ordered, 0.05, FIRST_COMPLETED).done:
+                (clock, index), collected = under_way.pop(future), time.monotonic()
                 advance(index, clock, future.result())
     except KeyboardInterrupt:
         interrupted = True
