@@ -17,6 +17,7 @@ _FIRST_LEVEL, _LAST_LEVEL = 3, 8
 # A level roughly doubles the digits, so the finer of two that agree this well is good to about 1e-11.
 _SETTLED = 1e-8
 _DOUBTFUL = 1e-6
+_NEGLIGIBLE = 1e-40
 _NODES_AT_ONCE = 2**16
 
 
@@ -86,9 +87,9 @@ def settle(estimate: Callable[[int], Array], level: int = 2) -> tuple[Array, int
 
 
 def _change(fine: Array, coarse: Array) -> Array:
-    """Relative, except for figures that are negligible beside others of the same function."""
+    """Relative, except for figures that are negligible, in any unit or beside others of the same function."""
     sizes = np.abs(fine)
-    return np.abs(fine - coarse) / (sizes + 1e-4 * sizes.max(axis=-1, keepdims=True, initial=0) + 1e-300)
+    return np.abs(fine - coarse) / (sizes + 1e-4 * sizes.max(axis=-1, keepdims=True, initial=0) + _NEGLIGIBLE)
 
 
 def _warn_if_doubtful(change: float) -> None:

@@ -125,10 +125,13 @@ class Arrivals:
     def _smooth_part(self, kernel: Kernel, starts: Array, ends: Array, at: Array) -> Array:
         cuts = np.hstack([np.broadcast_to(self.cuts, (len(at), len(self.cuts))), at[:, None] - kernel.cuts])
         owners, lows, highs = tanh_sinh.split(starts, ends, cuts)
+        # Where nothing arises, a node rounded onto the end of a piece would still see the density of the next.
+        masses = self.smooth_count(lows, highs)
+        owners, lows, highs, masses = (column[masses != 0] for column in (owners, lows, highs, masses))
         youngest, widths = at[owners] - highs, highs - lows
         # The kernel's value at the start is integrated exactly, which takes the sting out of a pole of the density.
         base = finite(kernel(at[owners] - lows))[..., None]
-        mean_density = (self.smooth_count(lows, highs) / widths)[:, None]
+        mean_density = (masses / widths)[:, None]
 
         def integrand(rows: Array, rule: tanh_sinh.Nodes) -> Array:
             density = finite(self.density(lows[rows, None] + rule.from_start))
@@ -148,7 +151,7 @@ class Arrivals:
             settled[distant] = (np.abs(fine - by_gauss(distant, 5)) <= 1e-8 * np.abs(fine)).all(axis=0)
         rest = np.flatnonzero(~settled)
         totals[:, rest] = tanh_sinh.integrate(lambda rows, rule: integrand(rest[rows], rule), widths[rest])
-        return np.array([np.bincount(owners, row, len(at)) for row in totals])
+        return floats([np.bincount(owners, row, len(at)) for row in totals])
 
     def _atom_part(self, kernel: Kernel, starts: Array, ends: Array, at: Array) -> Values:
         times, masses = self.atoms

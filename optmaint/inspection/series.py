@@ -37,7 +37,7 @@ def fading_terms(missed: float) -> float:
 
 
 class RunningIntegral:
-    """The integral of a function from 0 to any time, as a polynomial on each quarter of the panels between `edges`."""
+    """The integral of a function from the first of `edges` on, as a polynomial on each quarter of their panels."""
 
     def __init__(self, function: Callable[[Array], Array], edges: Array) -> None:
         self._edges = np.unique(np.interp(np.arange(4 * len(edges) - 3) / 4, np.arange(len(edges)), edges))

@@ -78,6 +78,13 @@ def test_a_long_horizon_reaches_the_asymptote(pair):
     assert problem.solve().expected_cost == pytest.approx(problem.solve(method="asymptotic").expected_cost, rel=2e-5)
 
 
+@pytest.mark.parametrize(("delay", "age"), [(om.Gamma(0.5, 4), 150), (om.Gamma(4, 0.5), 60)])
+def test_inspections_long_after_every_failure_change_nothing(delay, age):
+    problem = PUMP.replace(defect_time=om.Uniform(5, 15), delay=delay, detection_probability=0.6)
+    late, never = (problem.replace(times=times).solve() for times in ([age, 2 * age], []))
+    assert (late.cost_rate, late.warnings) == (pytest.approx(never.cost_rate, rel=1e-12), ())
+
+
 def test_ages_with_no_common_unit_are_priced_like_their_neighbours():
     rounded, irrational = (PUMP.replace(times=times, horizon=12) for times in ([3.1416, 5.4366], [math.pi, 2 * math.e]))
     assert irrational.solve().expected_cost == pytest.approx(rounded.solve().expected_cost, rel=2e-5)

@@ -61,3 +61,10 @@ def test_free_inspections_are_not_called_optimal():
 def test_an_interval_past_the_end_of_a_lifetime_is_refused():
     with pytest.raises(om.InputError, match="infinitely many"):
         PLANT.replace(intensity=om.Uniform(0, 5), interval=6).solve()
+
+
+def test_an_interval_in_which_no_defect_arises_has_no_failures():
+    costs = {"inspection_cost": 15, "preventive_cost": 50, "failure_cost": 200}
+    result = om.PlantInspection(lifetime=om.Uniform(5, 15), delay=om.Weibull(0.6, 3), **costs).solve()
+    assert (result.interval, result.cost_rate, result.warnings) == (5, 3, ())
+    assert result.expected_failures == result.failure_probability == 0

@@ -31,6 +31,8 @@ from optmaint.inspection.series import RunningIntegral, fading_terms, ragged_ran
 
 MAX_PAIRS = 1_000_000
 NO_TIMES = np.empty(0)
+# A table goes on until its end is too small a step for the quadrature to trip over.
+_FAR_HAZARDS = np.arange(30.0, 130.0, 3.0)
 
 
 class Cycle(NamedTuple):
@@ -56,9 +58,10 @@ class Goal(NamedTuple):
 
 
 def _tail(function: Callable[[Array], Array], law: Distribution) -> Callable[[Array], Array]:
-    """The integral beyond any age of a function that dies out with the law, tabulated."""
-    integral = RunningIntegral(function, law.panel_edges)
-    return lambda age: np.maximum(integral.total - integral(age), 0)
+    """The integral beyond any age of a function that dies out with the law, tabulated from the far end."""
+    edges = np.union1d(law.panel_edges, law.time_at_hazard(_FAR_HAZARDS))
+    backwards = RunningIntegral(lambda time: function(-time), -edges[::-1])
+    return lambda age: np.maximum(backwards(-np.minimum(age, edges[-1])), 0)
 
 
 def _has_quick_excess_mean(law: Distribution) -> bool:
