@@ -4,7 +4,8 @@ The program has two million arcs. It runs in a process of its own, which is stop
 building the model nor a solver's presolve can be relied on to stop in time.
 """
 
-import multiprocessing
+import json
+import subprocess
 import sys
 import time
 
@@ -21,24 +22,19 @@ def instance(points):
     return om.PmPlacement(intensity=intensity, delay=om.Weibull(1.5, 5), horizon=50, step=50 / (points + 1), count=PMS)
 
 
-def solve_program(points, sender):
+def solve_program(points):
     started = time.perf_counter()
     result = instance(points).solve(method="milp", time_limit=TIME_LIMIT, gap=1e-7)
-    sender.send((time.perf_counter() - started, result.expected_cost if result.status == "optimal" else None))
+    return time.perf_counter() - started, result.expected_cost if result.status == "optimal" else None
 
 
 def timed_program(points):
-    """The seconds and the optimum, or the limit and None. A pipe, unlike a pool, leaks nothing when it is killed."""
-    context = multiprocessing.get_context("spawn")
-    receiver, sender = context.Pipe(duplex=False)
-    process = context.Process(target=solve_program, args=(points, sender))
-    process.start()
-    sender.close()
+    """The seconds and the optimum, or the limit and None."""
+    command = [sys.executable, __file__, str(points)]
     try:
-        return receiver.recv() if receiver.poll(TIME_LIMIT) else (TIME_LIMIT, None)
-    finally:
-        process.kill()
-        process.join()
+        return json.loads(subprocess.run(command, stdout=subprocess.PIPE, timeout=TIME_LIMIT, check=True).stdout)
+    except subprocess.TimeoutExpired:
+        return TIME_LIMIT, None
 
 
 def compare(points, target=None):
@@ -53,5 +49,8 @@ def compare(points, target=None):
 
 
 if __name__ == "__main__":
-    jobs = [(100, None), (2000, 100)]
-    print_table(["job", "dynamic program", "program (HiGHS)", "ratio", "target", ""], (compare(*job) for job in jobs))
+    if len(sys.argv) > 1:
+        print(json.dumps(solve_program(int(sys.argv[1]))))
+    else:
+        headers = ["job", "dynamic program", "program (HiGHS)", "ratio", "target", ""]
+        print_table(headers, (compare(*job) for job in [(100, None), (2000, 100)]))
