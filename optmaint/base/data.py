@@ -48,9 +48,9 @@ class Data(BaseModel, metaclass=_Plain):  # type: ignore[metaclass]
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
-        if cls.model_config["extra"] == "forbid" and isinstance(given, Mapping):
+        if type(given) is dict or isinstance(given, Mapping):
             known = cls.__pydantic_fields__
-            if not given.keys() <= known.keys():
+            if not given.keys() <= known.keys() and cls.model_config["extra"] == "forbid":
                 unknown = [key for key in given if key not in known][:10]
                 raise InputError("\n".join(f"unknown key {brief(key)}; {suggest(key, known)}" for key in unknown))
         return given

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from operator import attrgetter
 from typing import Any, Self
 
 import numpy as np
@@ -84,13 +85,15 @@ def stack(laws: Sequence[Distribution]) -> Iterator[tuple[Array, Distribution]]:
     shaped (rows, m). Rows that share any other law come with that law itself, which broadcasts too.
     """
     rows_by_kind: dict[Any, list[int]] = defaultdict(list)
+    families = {kind for kind in set(map(type, laws)) if issubclass(kind, Parametric)}
     for row, law in enumerate(laws):
-        rows_by_kind[type(law) if Parametric in type(law).__mro__ else law].append(row)
+        rows_by_kind[type(law) if type(law) in families else law].append(row)
     for kind, rows in rows_by_kind.items():
         if isinstance(kind, Distribution):
             yield np.array(rows), kind
         else:
-            columns = {name: floats([getattr(laws[row], name) for row in rows]) for name in kind.parameter_names}
+            members = [laws[row] for row in rows]
+            columns = {name: floats(list(map(attrgetter(name), members))) for name in kind.parameter_names}
             yield np.array(rows), kind.from_arrays(**{name: column[:, None] for name, column in columns.items()})
 
 

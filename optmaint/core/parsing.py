@@ -26,10 +26,10 @@ _MAX_PART_DEPTH = 8
 
 def as_distribution(value: Any, depth: int = 0) -> Distribution:
     """Accept a distribution, its table, a frozen scipy one, or a result that has a fitted `lifetime`."""
-    if isinstance(value, dict | Mapping):
-        return _from_table(value, DISTRIBUTIONS, depth)
     if isinstance(value, Distribution):
         return value
+    if isinstance(value, Mapping):
+        return _from_table(value, DISTRIBUTIONS, depth)
     if is_frozen_scipy(value):
         return from_scipy(value)
     if isinstance(fitted := getattr(value, "lifetime", None), Distribution):

@@ -16,7 +16,7 @@ def flattened_rows(given: list[Any] | tuple[Any, ...], layout: Layout) -> list[A
     """Inline rows, ready for pydantic: a law given as flat parameters is gathered."""
     rows, faults = list(given), []
     for index, row in enumerate(rows):
-        if isinstance(row, Mapping) and not layout.laws.kinds.keys().isdisjoint(row):
+        if (type(row) is dict or isinstance(row, Mapping)) and not layout.laws.kinds.keys().isdisjoint(row):
             rows[index] = keys = dict(row)
             try:
                 layout.laws.gather(keys)
