@@ -19,7 +19,10 @@ def compile_form(form: Form) -> Diagram:
     names = list(mentions(form))
     arrangements = [form] if len(set(names)) == len(names) else [_gathered(form), form]
     orders = list(dict.fromkeys(tuple(dict.fromkeys(_variables(each, edges_of))) for each in arrangements))
-    attempts = [(order, _TRIAL_STEPS) for order in orders if len(orders) > 1] + [(order, MAX_STEPS) for order in orders]
+    attempts = [(orders[0], MAX_STEPS)]
+    if len(orders) > 1:
+        # The written order is seldom the better one, so it gets only a share of the budget.
+        attempts = [(orders[0], _TRIAL_STEPS), (orders[1], MAX_STEPS // 4), *attempts]
 
     def attempt(order: tuple[str, ...], budget: int) -> Diagram:
         builder = Builder(order, budget)

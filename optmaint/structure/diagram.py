@@ -6,6 +6,7 @@ Not dd or oxidd: networks, counts of minimal sets and array sweeps go node by no
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from optmaint.core.arrays import Array
 from optmaint.errors import InputError
 
 DOWN, UP = 0, 1
-MAX_STEPS = 1_500_000
+MAX_STEPS = 1_000_000
 
 
 class TooTangled(InputError):
@@ -73,7 +74,7 @@ class Builder(NodeTable):
     def __init__(self, names: Sequence[str], budget: int = MAX_STEPS) -> None:
         super().__init__(len(names), budget)
         self._variables = {name: index for index, name in enumerate(names)}
-        self._chosen: dict[tuple[int, int, int], int] = {}
+        self._chosen: dict[tuple[int, ...], int] = {}
 
     def component(self, name: str) -> int:
         return self.number((self._variables[name], UP, DOWN))
@@ -84,18 +85,7 @@ class Builder(NodeTable):
         if children == [UP, DOWN] and variable < min(self.nodes[if_up][0], self.nodes[if_down][0]):
             self.spend(1)
             return self._branch(variable, if_up, if_down)
-        goal = (test, if_up, if_down)
-        waiting = [goal] if self._known(goal) is None else []
-        while waiting:
-            variable, upper, lower = self._split(waiting[-1])
-            if (high := self._known(upper)) is None:
-                waiting.append(upper)
-            elif (low := self._known(lower)) is None:
-                waiting.append(lower)
-            else:
-                self.spend(2)
-                self._chosen[waiting.pop()] = self._branch(variable, high, low)
-        return self._known(goal) or DOWN
+        return self._combine(test, if_up, if_down)
 
     def at_least(self, needed: int, members: list[int]) -> int:
         """Up while `needed` of the members are. Built from the last variable back, so each step only adds on top."""
@@ -120,20 +110,35 @@ class Builder(NodeTable):
     def _branch(self, variable: int, if_up: int, if_down: int) -> int:
         return if_up if if_up == if_down else self.number((variable, if_up, if_down))
 
-    def _known(self, choice: tuple[int, int, int]) -> int | None:
-        test, if_up, if_down = choice
-        if test == UP or if_up == if_down:
-            return if_up
-        if test == DOWN:
-            return if_down
-        return test if if_up == UP and if_down == DOWN else self._chosen.get(choice)
+    def _combine(self, *goal: int) -> int:
+        """Shannon expansion on a stack, in one loop, as nearly all the time of a hard structure is spent here.
 
-    def _split(self, choice: tuple[int, int, int]) -> tuple[int, tuple[int, int, int], tuple[int, int, int]]:
-        """The first variable of a choice, and what is left of the choice when that is up, and down."""
-        test, if_up, if_down = choice
-        first, second, third = self.nodes[test], self.nodes[if_up], self.nodes[if_down]
-        variable = min(first[0], second[0], third[0])
-        first = first if first[0] == variable else (0, test, test)
-        second = second if second[0] == variable else (0, if_up, if_up)
-        third = third if third[0] == variable else (0, if_down, if_down)
-        return variable, (first[1], second[1], third[1]), (first[2], second[2], third[2])
+        A task is a choice, or a pair (variable, choice) that joins the two latest answers.
+        """
+        nodes, chosen = self.nodes, self._chosen
+        tasks: list[tuple[Any, ...]] = [goal]
+        answers: list[int] = []
+        while tasks:
+            task = tasks.pop()
+            if len(task) == 2:
+                self.spend(2)
+                low, high = answers.pop(), answers[-1]
+                answers[-1] = chosen[task[1]] = high if high == low else self.number((task[0], high, low))
+                continue
+            test, if_up, if_down = task
+            if test == UP or if_up == if_down:
+                answers.append(if_up)
+            elif test == DOWN:
+                answers.append(if_down)
+            elif if_up == UP and if_down == DOWN:
+                answers.append(test)
+            elif (known := chosen.get(task)) is not None:
+                answers.append(known)
+            else:
+                first, second, third = nodes[test], nodes[if_up], nodes[if_down]
+                variable = min(first[0], second[0], third[0])
+                _, test_high, test_low = first if first[0] == variable else (0, test, test)
+                _, up_high, up_low = second if second[0] == variable else (0, if_up, if_up)
+                _, down_high, down_low = third if third[0] == variable else (0, if_down, if_down)
+                tasks += (variable, task), (test_low, up_low, down_low), (test_high, up_high, down_high)
+        return answers[0]

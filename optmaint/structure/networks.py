@@ -102,16 +102,27 @@ def _steps(network: Network, edges: list[Edge]) -> Iterator[_Step]:
         free += [slots.pop(node) for node in (tail, head) if last[node] == index]
 
 
-def _advance(state: _State, step: _Step, works: bool) -> _State | int:
-    """The state after an edge, or UP or DOWN once that is settled."""
+def _advance(state: _State, step: _Step) -> tuple[_State | int, _State | int]:
+    """What follows if the edge works, and if it does not."""
     masks = list(state[0])
     for slot, mask in step.arrivals:
         masks[slot : slot + 1] = [mask]
     width = len(masks)
     masks += state[1] | step.new_terminals
-    for tail, head in step.arcs if works else ():
-        gained, bit = masks[tail], 2 << head
-        masks = [(_REACHED if gained == _REACHED else mask | gained) if mask & bit else mask for mask in masks]
+    joined = masks
+    for tail, head in step.arcs:
+        gained, bit = joined[tail], 2 << head
+        if gained == _REACHED:
+            joined = [_REACHED if mask & bit else mask for mask in joined]
+        else:
+            joined = [mask | gained if mask & bit else mask for mask in joined]
+    unchanged = joined == masks
+    without = _settled(masks, width, step)
+    return without if unchanged else _settled(joined, width, step), without
+
+
+def _settled(masks: list[int], width: int, step: _Step) -> _State | int:
+    """The state once the edge's finished nodes are dropped, or UP or DOWN if nothing is left to decide."""
     if (open_bits := step.open_bits) != -1:
         masks = [mask & open_bits for mask in masks]
     for slot in step.spent:
@@ -131,7 +142,7 @@ def build_network(builder: Builder, network: Network, edges: list[Edge]) -> int:
     for step in _steps(network, edges):
         builder.spend(len(states) * (3 + (len(states[0][0]) // 4 if states else 0)))
         numbers: dict[_State | int, int] = {DOWN: DOWN, UP: UP}
-        outcomes = (_advance(state, step, works) for state in states for works in (True, False))
+        outcomes = (outcome for state in states for outcome in _advance(state, step))
         layers.append([numbers.setdefault(outcome, len(numbers)) for outcome in outcomes])
         states = list(numbers)[2:]
     nodes = [DOWN, UP] + [DOWN] * len(states)
