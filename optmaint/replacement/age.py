@@ -17,8 +17,8 @@ from optmaint.replacement.age_policy import AgePolicy, DiscountedAgePolicy, disc
 from optmaint.replacement.keys import Decision, Keys, Named, UnitKeys
 from optmaint.replacement.moment_bounds import MomentPolicy
 from optmaint.replacement.policy import Policy
+from optmaint.replacement.register import AgeRegister
 from optmaint.replacement.unit_problem import FleetSize, UnitProblem, UnitResult
-from optmaint.tables.fields import RowsOf
 
 _YET_TO_BE_FITTED = Exponential(1.0)
 _NOT_WITH_MOMENTS = (
@@ -104,7 +104,7 @@ class AgeReplacementResult(AgeFigures, UnitResult):
 class AgeReplacement(AgeKeys, UnitProblem[AgeReplacementResult]):
     """At what age should a working unit be replaced?"""
 
-    components: Annotated[tuple[AgeComponent, ...], FleetSize, RowsOf(AgeComponent), UniqueNames] | None = None
+    components: Annotated[tuple[AgeComponent, ...], FleetSize, AgeRegister(AgeComponent), UniqueNames] | None = None
     """A fleet: each row has a `name` and overrides the top-level keys."""
     history: HistoryField | None = None
     """For a fleet: a table of lives, or a log of work orders, which also gives each missing `current_age`."""

@@ -122,8 +122,15 @@ def reported(field: str, value: Any) -> Any:
     return value
 
 
-def fields_at(answers: Answers, position: int) -> dict[str, Any]:
-    """The result fields of one of the units."""
-    if answers["status"][position] == "infeasible":
-        return {"status": "infeasible"}
-    return {field: reported(field, column[position]) for field, column in answers.items()}
+def _reported_column(field: str, column: Array | list[Any]) -> list[Any]:
+    if isinstance(column, list):
+        return column
+    values = column.tolist()
+    for position in np.flatnonzero(~np.isfinite(column)).tolist() if column.dtype.kind == "f" else ():
+        values[position] = reported(field, values[position])
+    return values
+
+
+def unit_values(answers: Answers) -> list[tuple[Any, ...]]:
+    """For each of the units, its value of each field as a result holds it."""
+    return list(zip(*(_reported_column(field, column) for field, column in answers.items()), strict=True))

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import cycle, repeat
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,7 +14,7 @@ from optmaint.core.distribution import Distribution
 from optmaint.core.families import Weibull
 from optmaint.core.intensities import PowerLaw
 from optmaint.core.parametric import stack, take
-from optmaint.replacement.answers import Answers, fields_at
+from optmaint.replacement.answers import Answers, unit_values
 from optmaint.replacement.keys import ALTERNATIVES, Keys
 
 MAX_COMPONENTS = 1_000_000
@@ -112,29 +113,49 @@ def _intensities_as_lifetimes(keys: Keys, columns: dict[str, list[Any]], count: 
     return columns | {"lifetime": lifetimes, "intensity": intensities}
 
 
+def _unvalidated(row_class: type[RowT], fields: dict[str, Any], given: set[str]) -> RowT:
+    """What `model_construct` makes from every field's value, several times quicker."""
+    row, assign = object.__new__(row_class), object.__setattr__
+    assign(row, "__dict__", fields)
+    assign(row, "__pydantic_fields_set__", given)
+    assign(row, "__pydantic_extra__", None)
+    assign(row, "__pydantic_private__", None)
+    return row
+
+
 class ByName(Mapping[str, RowT]):
-    """Each component's answer, made when it is asked for: making them all would take longer than solving."""
+    """Each component's answer, made when it is asked for: validating them all would take longer than solving."""
 
     def __init__(self, row_class: type[RowT], names: list[str], solved: list[tuple[Array, Answers]]) -> None:
         self._row_class, self._names, self._solved = row_class, names, solved
+        self._blank = dict.fromkeys(row_class.model_fields)
 
     @cached_property
-    def _places(self) -> dict[str, tuple[Answers, int]]:
-        places = {
-            row: (answers, min(position, len(answers["status"]) - 1))
-            for rows, answers in self._solved
-            for position, row in enumerate(rows.tolist())
-        }
-        return {self._names[row]: places[row] for row in sorted(places)}
+    def _units(self) -> dict[str, tuple[tuple[str, ...], set[str], tuple[Any, ...]]]:
+        """Each component's fields, in order and as the set that its batch shares, and their values."""
+        by_row: list[Any] = [None] * len(self._names)
+        for rows, answers in self._solved:
+            # Rows that are all alike have one answer between them.
+            units = zip(repeat(tuple(answers)), repeat(set(answers)), cycle(unit_values(answers)))
+            for row, unit in zip(rows.tolist(), units, strict=False):
+                by_row[row] = unit
+        return {name: unit for name, unit in zip(self._names, by_row, strict=True) if unit}
 
     def __getitem__(self, name: str) -> RowT:
-        return self._row_class(**fields_at(*self._places[name]))
+        order, given, values = self._units[name]
+        fields = self._blank.copy()
+        fields.update(zip(order, values, strict=False))
+        if fields["status"] == "infeasible":
+            return self._row_class.model_validate({"status": "infeasible"})
+        if fields["scenarios"]:
+            return self._row_class(**{field: fields[field] for field in given})
+        return _unvalidated(self._row_class, fields, given)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._places)
+        return iter(self._units)
 
     def __len__(self) -> int:
-        return len(self._places)
+        return len(self._units)
 
     def __repr__(self) -> str:
         return repr(dict(self)) if len(self) <= 20 else f"<{len(self):,} components>"

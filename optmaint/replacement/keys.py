@@ -1,6 +1,6 @@
 """The keys that age replacement, block replacement and minimal repair share, and how rows override them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Annotated, Any, Literal, TypeAlias
 
@@ -20,6 +20,11 @@ MAX_SCENARIOS = 200
 Keys: TypeAlias = Mapping[str, Any]
 # A row that gives one of these sets aside the others at the top level.
 ALTERNATIVES = (("lifetime", "lifetime_moments", "intensity"), ("discount_rate", "discount_factor"))
+# Unless a unit has `lifetime_moments`, its check asks no more of these than whether they are given.
+_CHECKED_BY_PRESENCE = {
+    *("name", "type", "lifetime", "current_age"),
+    *("failure_cost", "preventive_cost", "downtime_cost", "failure_duration", "preventive_duration"),
+}
 
 
 def _as_decision(value: Any) -> float | Distribution:
@@ -96,6 +101,16 @@ def overridden(keys: Keys, row: Data) -> dict[str, Any]:
     given = {key: value for key in row.model_fields_set if (value := getattr(row, key)) is not None}
     displaced = {key: None for group in ALTERNATIVES if not given.keys().isdisjoint(group) for key in group}
     return {**keys, **displaced, **given}
+
+
+def representatives(keys: Keys, rows: Sequence[Data]) -> Iterable[Data]:
+    """As few of the rows as can be checked in place of them all."""
+    used = set().union(*(row.__pydantic_fields_set__ for row in rows))
+    if keys.get("lifetime_moments") or not used <= _CHECKED_BY_PRESENCE:
+        return rows
+    values = [row.__dict__ for row in rows]
+    patterns = zip(*([row[key] is None for row in values] for key in used), strict=True)
+    return dict(zip(patterns, rows, strict=True)).values()
 
 
 def check_unit(keys: Keys, decision: str, laws: tuple[str, ...]) -> None:

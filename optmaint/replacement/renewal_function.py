@@ -5,17 +5,17 @@ With F_n the law of the sum of n lives:
     E N = sum of F_n(t),   P(N = n) = F_n(t) - F_(n+1)(t),   F + F_2 <= E N <= F + F_2 + F^3 / S
 """
 
-import math
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from optmaint.base import views
+from optmaint.base.curves import finite_or_none
 from optmaint.base.fields import Count, Lifetime, NonNegative
 from optmaint.base.problem import Problem
 from optmaint.base.result import Result
-from optmaint.core.arrays import SAME_INSTANT, Array, floats
+from optmaint.core.arrays import SAME_INSTANT, floats
 from optmaint.core.renewal import renewal_counts, renewal_function
 from optmaint.errors import InputError
 from optmaint.options import SolveOptions
@@ -99,9 +99,9 @@ class RenewalFunction(Problem[RenewalFunctionResult]):
             "times": self.times,
             "expected_failures": counts.mean.tolist(),
             "variance": counts.variance.tolist(),
-            "renewal_density": None if has_atoms else _finite_or_none(counts.density),
+            "renewal_density": None if has_atoms else finite_or_none(counts.density),
             "lower_bound": lower.tolist(),
-            "upper_bound": _finite_or_none(lower + counts.at_least[0] ** 3 / surviving),
+            "upper_bound": finite_or_none(lower + counts.at_least[0] ** 3 / surviving),
             "renewal_rate": 1 / lifetime.mean,
             "asymptote_intercept": float(lifetime.cv**2 - 1) / 2,
         }
@@ -109,7 +109,3 @@ class RenewalFunction(Problem[RenewalFunctionResult]):
             exactly = np.vstack([surviving, counts.at_least[:-1] - counts.at_least[1:]])
             fields["count_probabilities"] = exactly[: self.max_count + 1].T.tolist()
         return RenewalFunctionResult(status="evaluated", method="renewal-equation", **fields)
-
-
-def _finite_or_none(values: Array) -> list[float | None]:
-    return [value if math.isfinite(value) else None for value in values.tolist()]

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, ClassVar, Generic, Self
 
 import numpy as np
@@ -15,11 +15,11 @@ from optmaint.base.result import Result
 from optmaint.core.arrays import Array, Values
 from optmaint.errors import InputError, brief
 from optmaint.options import SolveOptions
-from optmaint.replacement.answers import Answers, Choice, fields_at
+from optmaint.replacement.answers import Answers, Choice, unit_values
 from optmaint.replacement.charts import curve_chart, words
 from optmaint.replacement.curves import curve_values
 from optmaint.replacement.fleet import MAX_COMPONENTS, ByName, batches, override_columns, pieces
-from optmaint.replacement.keys import Keys, check_unit, overridden
+from optmaint.replacement.keys import Keys, check_unit, overridden, representatives
 from optmaint.replacement.policy import Policy
 from optmaint.tables.messages import together
 
@@ -44,17 +44,19 @@ class UnitProblem(Problem[ResultT], Generic[ResultT]):
 
     @model_validator(mode="after")
     def _check_every_unit(self) -> Self:
-        keys, faults = dict(self), []
+        keys = dict(self)
         if keys["components"] is None:
             self._check(keys)
-        for row in keys["components"] or ():
+        elif any(self._faults(keys, representatives(keys, keys["components"]))):
+            raise InputError(together(list(self._faults(keys, keys["components"]))))
+        return self
+
+    def _faults(self, keys: Keys, rows: Iterable[Any]) -> Iterator[str]:
+        for row in rows:
             try:
                 self._check(overridden(keys, row))
             except InputError as error:
-                faults.append(f"component {brief(row.name)}: {error}")
-        if faults:
-            raise InputError(together(faults))
-        return self
+                yield f"component {brief(row.name)}: {error}"
 
     def curve(self, times: Values) -> Any:
         """The objective at each planned age or interval: `cost_rate`, `availability` or `expected_cost`.
@@ -87,9 +89,10 @@ class UnitProblem(Problem[ResultT], Generic[ResultT]):
         keys = dict(self)
         if keys["components"] is not None:
             return self._solve_fleet([row.name for row in keys["components"]], options)
-        fields = fields_at(Choice(self._policy, keys, clock=options).answers(), 0)
+        answers = Choice(self._policy, keys, clock=options).answers()
+        fields = dict(zip(answers, unit_values(answers)[0], strict=True))
         if fields["status"] == "infeasible":
-            fields["message"] = self._why_infeasible(keys)
+            fields = {"status": "infeasible", "message": self._why_infeasible(keys)}
         return self._result(**fields)
 
     def _result(self, **fields: Any) -> Any:

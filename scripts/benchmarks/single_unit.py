@@ -61,9 +61,12 @@ def fleet_rows():
         {"name": str(index), "lifetime": om.Weibull(shape, scale), "failure_cost": cost}
         for index, (shape, scale, cost) in enumerate(units)
     ]
-    checking, fleet = timed(lambda: om.AgeReplacement(components=rows, preventive_cost=1))
-    solving, result = timed(fleet.solve, repeats=7)
-    reading, ages = timed(lambda: np.array([component.age for component in result.components.values()]), repeats=1)
+
+    def whole_call():
+        result = om.AgeReplacement(components=rows, preventive_cost=1).solve()
+        return np.array([component.age for component in result.components.values()])
+
+    solving, ages = timed(whole_call, repeats=7)
     exact = np.array([exact_age(*unit) for unit in units])
     error = np.abs(ages / exact - 1).max()
     for peer, age_of in (("ReLife", relife_age), ("RePyability", repyability_age)):
@@ -72,17 +75,8 @@ def fleet_rows():
         seconds *= FLEET / SAMPLE
         peer = f"{peer} {seconds:.3g} s, from {SAMPLE} of which {agreeing} agree"
         ours, ratio = f"{solving:.3g} s, error {error:.0e}", seconds / solving
-        job = f"optimal ages of {FLEET:,} Weibull components"
+        job = f"optimal ages of {FLEET:,} Weibull components, from rows in to ages read"
         yield job, ours, peer, f"{ratio:,.0f}", "1,000, to 1e-8", verdict(ratio >= 1000 and error < 1e-8)
-        whole = checking + solving + reading
-        yield (
-            "the same, with checking the rows and reading each result",
-            f"{whole:.3g} s",
-            peer,
-            f"{seconds / whole:,.0f}",
-            "",
-            "",
-        )
 
 
 def exact_renewals(shape, times):

@@ -122,3 +122,39 @@ def test_a_log_also_gives_the_current_ages():
     first, second = result.components.values()
     assert (first.age - first.due_in, second.age - second.due_in) == pytest.approx((2, 10))
     assert any("few failures" in warning for warning in result.warnings)
+
+
+def test_a_component_read_from_a_fleet_equals_its_validated_copy():
+    rows = [{"name": "wears", "lifetime": om.Weibull(3, 5)}, {"name": "does-not", "lifetime": om.Weibull(0.5, 5)}]
+    for component in om.AgeReplacement(components=rows, **TOP).solve().components.values():
+        assert component == type(component)(**component.model_dump(exclude_unset=True))
+        assert pickle.loads(pickle.dumps(component)) == component
+
+
+def test_every_faulty_row_is_named_among_sound_ones_with_the_same_keys():
+    rows = [{"name": name, "failure_cost": cost} for name, cost in (("a", 5), ("b", None), ("c", None), ("d", 5))]
+    with pytest.raises(om.InputError, match=r"(?s)'b': failure_cost is missing.*'c': failure_cost is missing"):
+        om.AgeReplacement(components=rows, lifetime=om.Weibull(2, 1), preventive_cost=1)
+
+
+def fleet_file(folder, register):
+    (folder / "register.csv").write_text(register)
+    path = folder / "fleet.toml"
+    path.write_text('problem = "age-replacement"\ncomponents = "register.csv"\nfailure_cost = 9\npreventive_cost = 1\n')
+    return path
+
+
+def test_an_age_column_beside_planning_columns_must_be_explained(tmp_path):
+    path = fleet_file(tmp_path, "name,Group,shape,scale,Age\npump,line,3,10,2\n")
+    with pytest.raises(om.InputError, match="age is ambiguous beside group"), pytest.warns(match="ignored"):
+        om.load(path)
+    with pytest.warns(match="ignored the column 'Group'"):
+        present, priced = (om.load(path, columns={key: "age"}).solve() for key in ("current_age", "age"))
+    assert present.components["pump"].due_in == pytest.approx(present.components["pump"].age - 2)
+    assert (priced.status, priced.components["pump"].age) == ("evaluated", 2)
+
+
+def test_an_age_column_alone_is_priced_with_a_warning(tmp_path):
+    with pytest.warns(match="priced as the replacement age"):
+        fleet = om.load(fleet_file(tmp_path, "name,shape,scale,age\npump,3,10,2\n"))
+    assert fleet.solve().components["pump"].age == 2

@@ -50,7 +50,7 @@ COUNTS = {"failure_cost": 1, "preventive_cost": 1, "overhaul_cost": 9, "interval
         ),
         (om.RenewalFunction, {"lifetime": LIFE, "times": [-1]}, "0 or more"),
         (om.RenewalFunction, {"lifetime": LIFE, "times": [1e50]}, "units agree"),
-        (om.RenewalFunction, {"lifetime": LIFE, "times": [1], "max_count": 10**9}, "at most 1000"),
+        (om.RenewalFunction, {"lifetime": LIFE, "times": [1], "max_count": 10**9}, "at most 1,000"),
     ],
 )
 def test_bad_input_names_its_cure(kind, keys, words):
