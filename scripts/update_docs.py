@@ -25,8 +25,8 @@ def shared_bases(row, above):
     return [base for base in row.__mro__[1:] if above and issubclass(base, Data) and issubclass(above, base)]
 
 
-def documented_fields(model, prefix="", within=(), above=None):
-    """Each field that has a docstring, followed by those of its rows."""
+def documented_fields(model, seen, prefix="", above=None):
+    """Each field that has a docstring, followed by those of its rows unless that kind of row has been `seen`."""
     for name, field in model.model_fields.items():
         if (
             issubclass(model, Result)
@@ -40,8 +40,9 @@ def documented_fields(model, prefix="", within=(), above=None):
             yield prefix + name, field, field_docs(model)[name].replace("|", "\\|")
         parts = [getattr(part, "row", part) for part in annotations(field)]
         for row in dict.fromkeys(part for part in parts if isinstance(part, type) and issubclass(part, Data)):
-            if row not in within and not issubclass(row, Result):
-                yield from documented_fields(row, f"{prefix}{name}.", (*within, row), model)
+            if row not in seen and not issubclass(row, Result):
+                seen.add(row)
+                yield from documented_fields(row, seen, f"{prefix}{name}.", model)
 
 
 def default_of(field):
@@ -56,9 +57,9 @@ def default_of(field):
 def table(kind, problem):
     model = problem_class(problem)
     if kind == "keys":
-        rows = [f"| `{name}` | {default_of(field)} | {text} |" for name, field, text in documented_fields(model)]
+        rows = [f"| `{name}` | {default_of(field)} | {text} |" for name, field, text in documented_fields(model, set())]
         return ["| key | default | meaning |", "| --- | --- | --- |", *rows]
-    rows = [f"| `{name}` | {text} |" for name, _, text in documented_fields(model._result_class)]
+    rows = [f"| `{name}` | {text} |" for name, _, text in documented_fields(model._result_class, set())]
     return ["| result | meaning |", "| --- | --- |", *rows]
 
 

@@ -4,6 +4,7 @@ import gc
 import os
 import sys
 from contextlib import suppress
+from collections.abc import Sequence
 from importlib import import_module
 from typing import Annotated
 
@@ -29,18 +30,19 @@ def _top(
     """Decide when to maintain what. To start: optmaint example plant, then optmaint plan plant.toml."""
 
 
-def _app(arguments: list[str]) -> typer.Typer:
+def application(commands: Sequence[str]) -> typer.Typer:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_top)
-    # Importing only the command that was asked for keeps a small solve quick.
-    for name in arguments[:1] if arguments[:1] and arguments[0] in COMMANDS else COMMANDS:
+    for name in commands:
         app.command(name)(getattr(import_module(f"optmaint.cli.{name}"), name))
     return app
 
 
 def run(arguments: list[str]) -> int:
+    # Importing only the command that was asked for keeps a small solve quick.
+    commands = arguments[:1] if arguments[:1] and arguments[0] in COMMANDS else COMMANDS
     try:
-        _app(arguments)(arguments, prog_name="optmaint")
+        application(commands)(arguments, prog_name="optmaint")
     except SystemExit as exit_request:
         return int(exit_request.code or 0)
     except KeyboardInterrupt:

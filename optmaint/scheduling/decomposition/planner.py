@@ -17,6 +17,7 @@ _SECONDS_PER_EFFORT, _SECONDS_TO_ADOPT = 3e-9, 5e-8
 _STAGE, _STAGES_IN_A_JOB = 500_000, 16
 # Temperatures, as shares of what a typical task costs.
 _COLD, _HEATS = 0.002, (0.02, 0.05, 0.1)
+_ARCS_WORTH_WAITING_FOR = 200
 
 
 class Planner:
@@ -113,7 +114,8 @@ class Planner:
         most = min(1500 * 1.25**self._runs, 8000) if plan is not None else 5000 * 1.25**self._runs
         if len(arcs.costs) > most:
             return True
-        found = yield Job(3e-4 * len(arcs.costs), partial(finishing.finish, board, arcs, plan))
+        seconds = 2e-4 * len(arcs.costs) if len(arcs.costs) <= _ARCS_WORTH_WAITING_FOR else math.inf
+        found = yield Job(seconds, partial(finishing.finish, board, arcs, plan))
         if found.plan is not None and np.isfinite(self.network.arcs.costs(found.plan)).all():
             self.annealer.adopt(found.plan)
             board.offer(found.plan, self.annealer.best_value)

@@ -22,7 +22,7 @@ _FEWEST_SWEEPS, _DIVE_SWEEPS = 60, 50
 _MOMENTUM = 0.95
 # The least softness, as a share of the scale.
 _SHARPEST = 2e-4
-_SLOWEST_NODE_SECONDS, _BRANCHES_BETWEEN_DIVES = 0.06, 100
+_SLOWEST_NODE_SECONDS, _BRANCHES_BETWEEN_DIVES = 0.1, 100
 
 
 class Prover:
@@ -35,7 +35,7 @@ class Prover:
         volume = yield from self._quick_bound()
         board.volume = volume
         packs = arrange(network, volume)
-        self._sweep_seconds = 1e-4 + sum(pack.ages * pack.gaps + 60 for pack in packs) * network.count * 7e-9
+        self._sweep_seconds = 1e-4 + sum(pack.ages * pack.gaps + 60 for pack in packs) * network.count * 1.3e-8
         fits = table_bytes(packs, network.count) <= _MOST_TABLE_BYTES
         if not (fits and _FEWEST_SWEEPS * self._sweep_seconds <= 2 * board.remaining + 1):
             board.rounds = math.inf

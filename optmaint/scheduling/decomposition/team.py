@@ -6,6 +6,7 @@ machine. After a while the estimates give way to whichever job really finishes f
 """
 
 import contextvars
+import math
 import time
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -13,13 +14,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-# Order is kept for this long, unless one job holds the others up for longer than the second.
-_REPRODUCIBLE_SECONDS, _PATIENCE_SECONDS = 10.0, 2.0
+_REPRODUCIBLE_SECONDS = 10.0
 # How long the jobs under way get to hand in what they have, once the work is called off.
 _GRACE_SECONDS = 0.9
 
 
 class Job(NamedTuple):
+    # Infinite if there is no telling: from then on, nobody waits for this worker.
     estimated_seconds: float
     work: Callable[[], Any]
 
@@ -51,15 +52,16 @@ def run_team(
                 index,
             )
 
-    interrupted, in_order, collected = False, True, began
+    interrupted = False
     try:
         for index in range(len(workers)):
             advance(index, 0.0, None)
         while under_way and not should_stop():
             ordered = sorted(under_way, key=under_way.__getitem__)
-            in_order &= time.monotonic() < min(began + _REPRODUCIBLE_SECONDS, collected + _PATIENCE_SECONDS)
-            for future in wait(ordered[:1] if in_order else ordered, 0.05, FIRST_COMPLETED).done:
-                (clock, index), collected = under_way.pop(future), time.monotonic()
+            if time.monotonic() - began < _REPRODUCIBLE_SECONDS:
+                ordered[1:] = [future for future in ordered[1:] if under_way[future][0] == math.inf]
+            for future in wait(ordered, 0.05, FIRST_COMPLETED).done:
+                clock, index = under_way.pop(future)
                 advance(index, clock, future.result())
     except KeyboardInterrupt:
         interrupted = True
