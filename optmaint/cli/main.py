@@ -3,8 +3,8 @@
 import gc
 import os
 import sys
-from contextlib import suppress
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import Annotated
 

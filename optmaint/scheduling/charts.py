@@ -71,7 +71,7 @@ def gantt_chart(plant: Plant, plan: Array) -> Chart:
         lanes = [(components[row].name, [row]) for rows in by_group(components).values() for row in rows]
     else:
         lanes = [(f"{name} ({len(rows):,})", rows) for name, rows in bands(components)]
-    bars = [(place, *run) for place, (_, rows) in enumerate(lanes) for run in runs(plan[rows].any(axis=0))]
+    bars = [(place, *run) for place, (_, rows) in enumerate(lanes) for run in runs(np.asarray(plan[rows].any(axis=0)))]
     places, firsts, ends = np.array(bars, dtype=int).reshape(-1, 3).T
     # Never so thin as to vanish.
     ends = np.maximum(times[ends], times[firsts] + times[-1] / 150)

@@ -89,7 +89,7 @@ class _Repairs:
 
     def failures(self, rng: np.random.Generator, replays: int) -> Iterator[Failures]:
         counts = rng.poisson(self._busy_means, (replays, self._busy_means.size))
-        yield np.arange(replays)[:, None], *self._busy, counts.astype(float)
+        yield np.arange(replays)[:, None], self._busy[0], self._busy[1], counts.astype(float)
         replay = np.repeat(np.arange(replays), rng.poisson(self._ladder[-1], replays))
         cell = np.searchsorted(self._ladder[1:-1], rng.random(replay.size) * self._ladder[-1], side="right")
         yield replay, self._quiet[0][cell], self._quiet[1][cell], 1.0

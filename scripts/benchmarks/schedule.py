@@ -1,4 +1,4 @@
-"""The table of docs/benchmarks.md: `decomposition` beside `milp` on three solvers, in one run of about 45 minutes.
+"""The table of docs/benchmarks.md: `decomposition` beside `milp` on three solvers, in one run of about 50 minutes.
 
 Further instances may be named as arguments. With --quick, every time limit is a tenth, to try the script.
 """
@@ -17,7 +17,7 @@ BENCHMARKS = Path(__file__).parents[2] / "instances" / "benchmarks"
 FRESH_SEED = 101
 FRESH = [(family, size) for family in ("groups", "cuts", "crew") for size in ("20x36", "50x60", "200x60")]
 FRESH += [("limits", "30x100"), ("groups", "1000x120")]
-LARGE = [("groups", "10000x120"), ("groups", "2000x260")]
+LARGE = [("groups", "10000x120"), ("groups", "2000x260"), ("crew", "2000x260")]
 LARGE_GAP = 0.02
 HEADERS = [
     *("instance", "plan", "above best known", "gap", "seconds", "MB", "at 20 s: above best known", "at 20 s: gap"),
