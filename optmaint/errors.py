@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import groupby
 
 
 class OptmaintError(Exception):
@@ -50,6 +51,13 @@ def brief(value: object, width: int = 60) -> str:
     """A value as it is quoted in a message: never long, never more than one line."""
     text = repr(value)
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def spans(numbers: Iterable[int], joiner: str) -> Iterator[str]:
+    """Rising whole numbers as a message lists them: 1, 2, 3, 7 gives "1", `joiner`, "3" and then "7"."""
+    for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]):
+        first, *rest = (number for _, number in run)
+        yield f"{first}{joiner}{rest[-1]}" if rest else str(first)
 
 
 def suggest(word: object, known: Iterable[str]) -> str:

@@ -74,6 +74,10 @@ class SolveOptions:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return self.threads or cores or 1
 
+    def wants_program(self, method: str | None = None) -> bool:
+        """A model handed back always calls for the program. A named solver does, unless a `method` is named too."""
+        return self.model is not None or (method is None and self.solver is not None)
+
     def report(
         self, stage: str, best: float | None = None, bound: float | None = None, fraction: float | None = None
     ) -> None:

@@ -73,6 +73,10 @@ class Problem(Data, Generic[ResultT]):
         instance = self.replace(**changes) if changes else self
         seed = getattr(instance, "seed", seed) or 0
         options = SolveOptions(time_limit, gap, solver, solver_options or {}, threads, seed, progress, model)
+        if solver is not None:
+            from optmaint.solvers.catalogue import check_solver
+
+            check_solver(solver)
         # Overflow and 0/0 are routine far out on a curve; results are checked for what matters.
         with collect_warnings() as warnings, np.errstate(all="ignore"):
             result = instance._solve(options)

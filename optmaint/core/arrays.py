@@ -17,6 +17,11 @@ def floats(values: Values) -> Array:
     return np.asarray(values, dtype=float)
 
 
+def without_dust(time: float, digits: int = 15) -> float:
+    """So that three steps of 0.1 read as 0.3."""
+    return float(time) if float(time).is_integer() else float(f"{time:.{digits}g}")
+
+
 def least_where(holds: Any, shape: tuple[int, ...]) -> Array:
     """The least float t >= 0 with `holds(t)`, elementwise, for a test that stays true once it is true.
 

@@ -15,6 +15,7 @@ from functools import lru_cache
 import numpy as np
 
 from optmaint.core.arrays import SAME_INSTANT, Array, Values
+from optmaint.core.atoms import added
 from optmaint.core.distribution import Distribution
 
 MEAN, PAIRS, DENSITY = 0, 1, 2
@@ -73,20 +74,15 @@ def relative_change(change: Array, rows: Array, first_failed: Array, times: Arra
 @lru_cache(maxsize=16)
 def atom_sums(lifetime: Distribution, first: Distribution, last: float) -> list[tuple[Array, Array]] | None:
     """The atoms of failure 1, 2, ... up to the time `last`, as instants and masses; None if there are too many."""
-    values, chances = lifetime.atoms
     instants, masses = first.atoms
     failures: list[tuple[Array, Array]] = []
     work = 0
     while (kept := (instants <= last * (1 + SAME_INSTANT)) & (masses > 1e-25)).any():
         failures.append((instants[kept], masses[kept]))
-        work += _OVERHEAD + int(kept.sum()) * len(values)
+        work += _OVERHEAD + int(kept.sum()) * len(lifetime.atoms[0])
         if work > MAX_ATOM_SUMS:
             return None
-        sums = np.add.outer(values, instants[kept]).ravel()
-        order = np.argsort(sums, kind="stable")
-        sums = sums[order]
-        starts = np.flatnonzero(np.diff(sums, prepend=-np.inf) > 1e-12 * sums)
-        instants, masses = sums[starts], np.add.reduceat(np.outer(chances, masses[kept]).ravel()[order], starts)
+        instants, masses = added(lifetime.atoms, failures[-1])
     return failures
 
 

@@ -56,7 +56,7 @@ def number(name: str, value: Any) -> float:
         raise InputError(f"{name} is missing")
     if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
         raise InputError(f"{name} is {brief(value)}: give a number")
-    if not abs(value) <= MAX_MAGNITUDE:
+    if not abs(value) <= MAX_MAGNITUDE:  # type: ignore[operator]
         raise InputError(f"{name} is {brief(value)}: give a finite number, at most {MAX_MAGNITUDE:g} in size")
     return float(value)
 

@@ -2,7 +2,7 @@
 
 import math
 
-from optmaint.core.arrays import SAME_INSTANT
+from optmaint.core.arrays import SAME_INSTANT, without_dust
 from optmaint.errors import InputError
 
 
@@ -14,6 +14,4 @@ def whole_steps(key: str, time: float, step: float) -> int:
 
 
 def time_of(steps: float, step: float) -> float:
-    """Without the dust of binary fractions: three steps of 0.1 are 0.3."""
-    time = float(steps * step)
-    return time if time.is_integer() else float(f"{time:.15g}")
+    return without_dust(steps * step)

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from optmaint.base.data import Data
 from optmaint.base.fields import Duration, IntensityField, Lifetime, NonNegative, Positive, mean_of, one_of
-from optmaint.core.arrays import Array, Values
+from optmaint.core.arrays import Array, Values, without_dust
 from optmaint.core.distribution import Distribution
 from optmaint.core.intensities import HazardOf, Intensity
 from optmaint.errors import InputError
@@ -38,8 +38,7 @@ def check_count_matches(count: int | None, times: tuple[float, ...] | None) -> N
 
 
 def tidy(times: Values) -> Array:
-    """To fifteen digits, which makes 3 x 0.3 read as 0.9."""
-    return np.array([float(f"{time:.15g}") for time in times])
+    return np.array([without_dust(time) for time in times])
 
 
 class DefectProcess(Data):

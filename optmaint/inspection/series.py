@@ -36,8 +36,11 @@ def fading_terms(missed: float) -> float:
     return 0.0 if missed == 0 else math.inf if missed == 1 else math.log(1e-14) / math.log(missed)
 
 
-class RunningIntegral:
-    """The integral of a function from the first of `edges` on, as a polynomial on each quarter of their panels."""
+class TabulatedIntegral:
+    """The integral of a function from the first of `edges` on, as a polynomial on each quarter of their panels.
+
+    Unlike `core.quadrature.RunningIntegral`, a call does not evaluate the function again.
+    """
 
     def __init__(self, function: Callable[[Array], Array], edges: Array) -> None:
         self._edges = np.unique(np.interp(np.arange(4 * len(edges) - 3) / 4, np.arange(len(edges)), edges))

@@ -17,14 +17,12 @@ from optmaint.scheduling.paths import Paths
 from optmaint.scheduling.plant import Plant
 from optmaint.scheduling.pricing import Bill, price
 from optmaint.scheduling.result import ScheduleResult
-from optmaint.solvers.door import check_solver
 
 # Up to this many components x periods, HiGHS proves the whole program in less time than compiling the search takes.
 _SMALL_ENOUGH_FOR_MILP = 60
 
 
 def solve_schedule(plant: Plant, options: SolveOptions) -> ScheduleResult:
-    check_solver(options.solver)
     arcs = Arcs.of(plant)
     with compiling_off_the_clock(options):
         individual, _ = Paths(arcs).cheapest(prices_alone(plant))

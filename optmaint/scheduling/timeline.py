@@ -11,7 +11,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import PlainValidator, WithJsonSchema
 
-from optmaint.core.arrays import Array
+from optmaint.core.arrays import Array, without_dust
 from optmaint.core.dates import as_moment, moment_after, time_between
 from optmaint.core.law import number
 from optmaint.errors import InputError, brief, warn
@@ -96,8 +96,7 @@ class Timeline:
 
     @cached_property
     def times(self) -> list[float]:
-        # Rounded so that 3 x 0.1 is written as 0.3.
-        return [float(f"{index * self.step:.14g}") for index in range(self.count + 1)]
+        return [without_dust(index * self.step, 14) for index in range(self.count + 1)]
 
     @cached_property
     def dates(self) -> list[datetime.date] | None:

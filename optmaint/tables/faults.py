@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import groupby, islice
+from itertools import islice
 
-from optmaint.errors import InputError, brief
+from optmaint.errors import InputError, brief, spans
 from optmaint.tables.headers import column_letters
 from optmaint.tables.sheets import Form, Sheet
 
@@ -61,6 +61,5 @@ class Faults:
 
 
 def _ranges(numbers: list[int]) -> str:
-    runs = ([number for _, number in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]))
-    texts = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in islice(runs, _MOST_RANGES + 1)]
+    texts = list(islice(spans(numbers, "-"), _MOST_RANGES + 1))
     return ", ".join(texts[:_MOST_RANGES]) + (", ..." if len(texts) > _MOST_RANGES else "")

@@ -9,6 +9,7 @@ from optmaint.cli.main import COMMANDS
 from optmaint.files.examples import summaries
 from optmaint.registry import MODULES
 from tests.cases import ALL_CASES
+from tests.programs import needs
 
 
 @pytest.mark.parametrize("name", summaries())
@@ -63,3 +64,19 @@ def test_bad_input_exits_with_2_and_one_message(cli, arguments, words):
     run = cli(*arguments)
     assert (run.status, run.out) == (2, "")
     assert words in run.err
+
+
+@needs("cbc")
+@pytest.mark.parametrize("name", ["pm-placement", "part-rotation"])
+def test_naming_a_solver_selects_the_program(cli, name):
+    cli("example", name)
+    special, program = (
+        json.loads(cli("solve", f"{name}.toml", "--json", *flags).out) for flags in ([], ["--solver", "cbc"])
+    )
+    assert special["method"] != program["method"] == "milp"
+    assert special["status"] == program["status"] == "optimal"
+
+
+def test_a_missing_solver_is_refused_even_where_none_is_needed(cli):
+    cli("example", "age-replacement")
+    assert cli("solve", "age-replacement.toml", "--solver", "nonesuch").status == 2

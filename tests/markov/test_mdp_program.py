@@ -100,3 +100,9 @@ def test_a_limit_that_does_not_bind_leaves_the_best_action_in_every_state(seed):
     # Every action may lead to the last state, so there is one closed class, and many states are transient.
     problem = om.Mdp.from_arrays(costs, 0.8 * matrix + 0.2 * np.eye(6)[-1])
     assert problem.replace(constraints=[{"quantity": "cost", "max": 99}]).solve().policy == problem.solve().policy
+
+
+def test_naming_a_solver_selects_the_program_unless_a_method_is_named_too():
+    process = om.Mdp.from_arrays([[1.0, 2.0]], [[[1.0], [1.0]]])
+    assert process.solve(solver="highs").method == "linear-program"
+    assert process.solve(solver="highs", method="policy-iteration").method == "policy-iteration"

@@ -172,8 +172,8 @@ class GroupReplacement(Problem[GroupReplacementResult]):
     def _solve_optimal(self, model: DoubtfulCount, options: SolveOptions) -> GroupReplacementResult:
         from optmaint.grouping.group_replacement.process import by_count, choices_as_made, choices_by_value
 
-        by_program = options.model is not None or options.solver is not None
-        answer = self.to_mdp().replace(method="linear-program" if by_program else "policy-iteration")._solve(options)
+        method = "linear-program" if options.wants_program() else "policy-iteration"
+        answer = self.to_mdp().replace(method=method)._solve(options)
         if answer.policy is None:
             return GroupReplacementResult(status=answer.status, method="exact", rule=self.rule, message=answer.message)
         if options.model is None:

@@ -1,7 +1,6 @@
 """The result of `group-replacement`."""
 
 import math
-from itertools import groupby
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +9,7 @@ from optmaint.base.data import Data
 from optmaint.base.fields import FloatOrNever, IntOrNever
 from optmaint.base.result import Result
 from optmaint.base.views import Chart, Level, Line, Mark, Points, TextTable
+from optmaint.errors import spans
 
 if TYPE_CHECKING:
     from optmaint.grouping.group_replacement.problem import GroupReplacement
@@ -56,7 +56,10 @@ class GroupReplacementResult(Result):
 
     def _tables(self) -> dict[str, TextTable | None]:
         if self.group_at is not None:
-            counts = [f"{_ranges(others)} others are doubtful" if others else "never" for _, others in self.group_at]
+            counts = [
+                f"{' or '.join(spans(others, ' to '))} others are doubtful" if others else "never"
+                for _, others in self.group_at
+            ]
         elif self.threshold is not None:
             own = "counting that unit" if self.rule == "count-all" else "besides that unit"
             counts = 2 * ["never" if math.isinf(self.threshold) else f"{self.threshold} or more are doubtful, {own}"]
@@ -80,8 +83,3 @@ class GroupReplacementResult(Result):
             marks.append(Points([self.threshold], [self.cost_rate], f"threshold {self.threshold}", highlight=True))
         marks.append(Level(never, "never replace the group"))
         return [Chart("When to replace the group", "threshold: doubtful units", "cost per unit of time", marks)]
-
-
-def _ranges(numbers: tuple[int, ...]) -> str:
-    runs = [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
-    return " or ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)

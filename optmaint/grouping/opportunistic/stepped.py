@@ -42,7 +42,7 @@ def solve_on_states(
     problem: "OpportunisticReplacement", simple: dict[Rule, Events], options: SolveOptions
 ) -> OpportunisticReplacementResult:
     chain = AgeChain(problem._lives(), options)
-    by_program = options.model is not None or (problem.method or options.solver) not in (None, "policy-iteration")
+    by_program = problem.method == "linear-program" or options.wants_program(problem.method)
     try:
         if problem._rule == "threshold":
             return _solve_thresholds(problem, chain, simple["failed-only"])

@@ -12,7 +12,7 @@ from optmaint.base.fields import NonNegative, Positive, PositiveCount
 from optmaint.base.problem import Problem
 from optmaint.base.result import Result
 from optmaint.base.views import Chart, Instants, Segments, TextTable
-from optmaint.core.arrays import SAME_INSTANT
+from optmaint.core.arrays import SAME_INSTANT, without_dust
 from optmaint.errors import SolveError
 from optmaint.grouping.part_rotation.search import RotationSearch, Stretch, stop_count
 from optmaint.options import SolveOptions, relative_gap
@@ -91,7 +91,7 @@ class PartRotation(Problem[PartRotationResult]):
         return [min(life / self.horizon, 1.0) if life > SAME_INSTANT * self.horizon else 0.0 for life in self.stock]
 
     def _solve(self, options: SolveOptions) -> PartRotationResult:
-        by_program = options.model is not None or self.method == "milp" or (self.method is None and options.solver)
+        by_program = self.method == "milp" or options.wants_program(self.method)
         method = "milp" if by_program else "search"
         lives = [life for life in self._lives() if life]
         if sum(lives) < self.positions - SAME_INSTANT * len(lives):
@@ -178,7 +178,7 @@ class PartRotation(Problem[PartRotationResult]):
         """String the units onto positions, and check the plan against the instance."""
 
         def time(share: float) -> float:
-            return self.horizon if share == 1 else float(f"{share * self.horizon:.14g}")
+            return self.horizon if share == 1 else without_dust(share * self.horizon, 14)
 
         assignments: list[list[Fitting]] = [[] for _ in range(self.positions)]
         for unit, stretch in sorted(served.items(), key=lambda item: item[1]):

@@ -179,8 +179,7 @@ class PeriodicGrouping(Problem[PeriodicGroupingResult]):
         return result._replace(fits=fits) if fits else result
 
     def _solve_choices(self, choices: Choices, options: SolveOptions) -> PeriodicGroupingResult:
-        by_program = options.model is not None or (self.method is None and options.solver is not None)
-        method = "milp" if by_program else self.method or "dynamic-program"
+        method = "milp" if options.wants_program(self.method) else self.method or "dynamic-program"
         if cause := self._obstacle(choices):
             return PeriodicGroupingResult(status="infeasible", method=method, message=cause)
         heuristic = basic_sequence(choices)

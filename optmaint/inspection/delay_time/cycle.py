@@ -27,7 +27,7 @@ from optmaint.core.distribution import Distribution
 from optmaint.core.parametric import Parametric
 from optmaint.errors import InputError
 from optmaint.inspection.arrivals import Arrivals, Kernel, reach_of, still_waiting, waiting_cuts
-from optmaint.inspection.series import RunningIntegral, fading_terms, ragged_ranges, sum_rule
+from optmaint.inspection.series import TabulatedIntegral, fading_terms, ragged_ranges, sum_rule
 
 MAX_PAIRS = 1_000_000
 NO_TIMES = np.empty(0)
@@ -60,7 +60,7 @@ class Goal(NamedTuple):
 def _tail(function: Callable[[Array], Array], law: Distribution) -> Callable[[Array], Array]:
     """The integral beyond any age of a function that dies out with the law, tabulated from the far end."""
     edges = np.union1d(law.panel_edges, law.time_at_hazard(_FAR_HAZARDS))
-    backwards = RunningIntegral(lambda time: function(-time), -edges[::-1])
+    backwards = TabulatedIntegral(lambda time: function(-time), -edges[::-1])
     return lambda age: np.maximum(backwards(-np.minimum(age, edges[-1])), 0)
 
 

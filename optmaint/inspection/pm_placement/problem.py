@@ -129,7 +129,9 @@ class PmPlacement(DefectProcess, Problem[PmPlacementResult]):
 
     def _solve(self, options: SolveOptions) -> PmPlacementResult:
         placement = self._placement()
-        if options.model is not None or (self.method == "milp" and self.times is None):
+        named = self.method if "method" in self.model_fields_set or self.step is None else None
+        by_program = self.method == "milp" or options.wants_program(named)
+        if by_program and (options.model is not None or self.times is None):
             return self._solve_program(placement, options)
         if self.times is not None:
             return self._evaluated(placement, floats(self.times))

@@ -14,7 +14,7 @@ import numpy as np
 from optmaint.core.arrays import SAME_INSTANT, Array, Values
 from optmaint.core.distribution import Distribution
 from optmaint.errors import InputError, warn
-from optmaint.inspection.series import RunningIntegral, sum_rule
+from optmaint.inspection.series import TabulatedIntegral, sum_rule
 
 _SLOWEST_SHARES = np.geomspace(1e-16, 1e-24, 17)
 
@@ -27,7 +27,7 @@ class WearLife:
         doublings = 2.0 ** np.arange(np.ceil(np.log2(edges.min())), np.log2(edges.max()))
         self._edges = np.unique(np.concatenate([[0.0], edges, doublings]))
         self._slack = SAME_INSTANT if has_atoms else 0.0
-        self._integral = RunningIntegral(survival, self._edges)
+        self._integral = TabulatedIntegral(survival, self._edges)
         self.mean = self._integral.total
         self._bulk, self._reaches = self.outlived_by(1e-4), (self.outlived_by(1e-18), self.outlived_by(1e-9))
         self.least = float(corners[survival(corners * (1 - 1e-12)) == 1].max(initial=0.0))

@@ -183,7 +183,9 @@ class Mdp(Problem[MdpResult]):
             warn(f"no row has a {self.objective}, so every policy is as good: check objective and the column names")
         if self.policy is not None and options.model is not None:
             raise InputError("a given policy is evaluated, not optimised: leave out policy or model")
-        if self.policy is None and (options.model is not None or self.constraints or self.method == "linear-program"):
+        if self.policy is None and (
+            options.wants_program(self.method) or self.constraints or self.method == "linear-program"
+        ):
             from optmaint.markov.mdp.linear import solve_linear
 
             return solve_linear(self, options)

@@ -27,7 +27,7 @@ from optmaint.markov.mdp.limits import Limit
 from optmaint.markov.mdp.process import Process, Task, check_size
 from optmaint.options import SolveOptions
 from optmaint.solvers.compiling import compile_model, load_values
-from optmaint.solvers.door import check_solver, solve_program
+from optmaint.solvers.door import solve_program
 from optmaint.solvers.program import Outcome
 
 MAX_PROGRAM_TRANSITIONS = 5_000_000
@@ -137,7 +137,6 @@ def check_origin(model: Any, task: Task, horizon: int | None) -> None:
 
 def solve_scaled(model: Any, task: Task, options: SolveOptions) -> Outcome:
     """Solve, in units that make the variables large beside a solver's tolerance whatever the unit of time."""
-    check_solver(options.solver)
     compiled = compile_model(model)
     if compiled is None:
         return Outcome("infeasible", "infeasible")

@@ -15,7 +15,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from optmaint.core.ageing import support_end
-from optmaint.core.arrays import Array, Values, floats
+from optmaint.core.arrays import Array, Values, floats, without_dust
+from optmaint.core.atoms import Atoms, added, certain
 from optmaint.core.composites import Discrete, Mixture
 from optmaint.core.distribution import Distribution
 from optmaint.core.families import Exponential, Gamma, Uniform, Weibull
@@ -23,7 +24,6 @@ from optmaint.core.parametric import Parametric
 from optmaint.core.quadrature import panel_rule
 from optmaint.core.renewal import is_discrete
 from optmaint.errors import InputError, warn
-from optmaint.reliability.atoms import Atoms, added, certain
 
 MAX_SUMS = 2_000
 _DEGREE = 10
@@ -42,7 +42,7 @@ def sum_of_lives(lives: Sequence[Distribution], heartbeat: Callable[[], None]) -
             gamma_shapes[rest.scale] += rest.shape
         elif rest is not None:
             others.append(rest)
-    values = [float(f"{value:.15g}") for value in delays[0]]  # so that 0.1 + 0.2 is 0.3
+    values = [without_dust(value) for value in delays[0]]
     parts = [*(Gamma(shape, scale) for scale, shape in gamma_shapes.items()), *others]
     if not parts:
         return Discrete(values, delays[1].tolist())

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from optmaint.core.arrays import SAME_INSTANT, Array
+from optmaint.core.atoms import Atoms, added, certain, merged
 from optmaint.core.distribution import Distribution
 from optmaint.core.quadrature import panel_integrals
-from optmaint.reliability.atoms import Atoms, added, certain, merged
 
 _STEHFEST_WEIGHTS = np.array([1, -49, 366, -858, 810, -270])
 _NEGLIGIBLE_MASS = 1e-14

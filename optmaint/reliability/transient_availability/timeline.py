@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from optmaint.core.arrays import Array, Values
+from optmaint.core.atoms import Atoms, added, certain
 from optmaint.core.distribution import Distribution
 from optmaint.core.lattice import series_map
 from optmaint.core.renewal import is_discrete
-from optmaint.reliability.atoms import Atoms, added, certain
 from optmaint.reliability.transient_availability.cycle import Cycle
 
 _POINTS_AT_ONCE = 2**15
