@@ -9,11 +9,13 @@ import time
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.runtime import rtsys
 
 from optmaint.options import SolveOptions
 
@@ -29,7 +31,16 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def lean_kernel(function: Callable[..., Any]) -> Any:
     """A kernel that makes no arrays, and so need not count references to them: that would dominate a short call."""
-    return _cached(numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function))  # type: ignore[call-overload]
+    compiled = _cached(numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function))  # type: ignore[call-overload]
+    if read := getattr(compiled._cache, "_load_overload", None):
+        compiled._cache.load_overload = partial(_load_without_compiler, read)
+    return compiled
+
+
+def _load_without_compiler(read: Callable[[Any, Any], Any], signature: Any, context: Any) -> Any:
+    """numba would first import its whole compiler, which takes longer than a small solve. Lean code needs none."""
+    rtsys.initialize(context)
+    return read(signature, context)
 
 
 def inner(function: Callable[..., Any]) -> Any:

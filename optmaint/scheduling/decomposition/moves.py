@@ -167,12 +167,21 @@ def _restore(facts: Facts, state: State, component: int) -> None:
 
 
 @inner
+def _all_wear(state: State) -> float:
+    """With `sum`, loading this kernel from the cache would import scipy.linalg."""
+    total = 0.0
+    for wear in state.wear:
+        total += wear
+    return total
+
+
+@inner
 def _wear_after_move(state: State) -> float:
     """Kept apart from the running totals, since one absurdly dear arc would wipe out their digits."""
     wear = state.totals[WEAR]
     for index in range(state.counters[SAVED]):
         wear += state.wear[state.touched[index]] - state.undo_wear[state.touched[index]]
-    return wear if abs(wear) > 1e-3 * abs(state.totals[WEAR]) else state.wear.sum()
+    return wear if abs(wear) > 1e-3 * abs(state.totals[WEAR]) else _all_wear(state)
 
 
 @inner
@@ -201,7 +210,7 @@ def adopt(facts: Facts, state: State) -> None:
         _restore(facts, state, component)
         state.touched[component] = component
     state.counters[SAVED] = len(facts.block)
-    _keep(state, state.wear.sum())
+    _keep(state, _all_wear(state))
 
 
 @lean_kernel
@@ -210,7 +219,7 @@ def replan_all(facts: Facts, state: State) -> None:
     state.counters[SAVED], state.counters[MOVE] = 0, state.counters[MOVE] + 1
     for component in range(len(facts.block)):
         replan(facts, state, component, 1.0, True)
-    _keep(state, state.wear.sum())
+    _keep(state, _all_wear(state))
 
 
 @lean_kernel
