@@ -19,6 +19,8 @@ FRESH = [(family, size) for family in ("groups", "cuts", "crew") for size in ("2
 FRESH += [("limits", "30x100"), ("groups", "1000x120")]
 LARGE = [("groups", "10000x120"), ("groups", "2000x260"), ("crew", "2000x260")]
 LARGE_GAP = 0.02
+# The figures of best-known.json lie this far above what the closed form of the end charge gives for the same plans.
+KNOWN_EXCESS = 2e-7
 HEADERS = [
     *("instance", "plan", "above best known", "gap", "seconds", "MB", "at 20 s: above best known", "at 20 s: gap"),
     *("HiGHS: gap", "HiGHS: seconds", "best `milp` plan above ours", "seconds to match it"),
@@ -37,7 +39,7 @@ def percent(value, base, digits=2):
 
 
 def gap(best, bound):
-    return "none" if best is None or bound is None else f"{1 - bound / best:.2%}"
+    return "none" if best is None or bound is None or bound <= 0 else f"{1 - bound / best:.2%}"
 
 
 def own_plan(row):
@@ -63,7 +65,7 @@ def cells(ours, rivals, known, early):
     for row in (ours, *rivals):
         if row.flag or (row is ours and row.check != "passed"):
             raise SystemExit(f"{row.instance}, {row.contender}: {row.flag or row.message}")
-    if known and (ours.bound > known["plan"] + 0.01 or ours.objective < known["bound"] - 0.01):
+    if known and (ours.bound > known["plan"] + 0.01 or ours.objective < known["bound"] * (1 - KNOWN_EXCESS)):
         raise SystemExit(f"{ours.instance} contradicts the best known plan or bound")
     then = [moment for moment in ours.trace if moment.elapsed <= early][-1]
     return [
