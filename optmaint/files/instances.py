@@ -10,6 +10,7 @@ from optmaint import registry
 from optmaint.base.plain import check_format
 from optmaint.base.problem import Problem
 from optmaint.base.result import Result
+from optmaint.core.collector import collector_paused
 from optmaint.errors import InputError, brief, suggest
 from optmaint.files.workbook import Contents, read_workbook
 from optmaint.tables.context import Reading, reading
@@ -48,7 +49,7 @@ def open_instance(source: Source, settings: Reading, overrides: Mapping[str, Any
 
     A bare register stands for a `schedule` of those components.
     """
-    with reading(settings):
+    with reading(settings), collector_paused():
         if isinstance(source, Mapping):
             problem = _problem(read_keys(source) | dict(overrides or {}))
         else:

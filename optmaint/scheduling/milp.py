@@ -4,7 +4,6 @@ Each component sends one unit of flow from the start (-1) through its tasks to t
 expected along it. A task needs the set-ups above it, and tasks that cover a cut need an outage.
 """
 
-import gc
 import math
 import time
 from collections import defaultdict
@@ -15,6 +14,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from optmaint.core.arrays import Array
+from optmaint.core.collector import collector_paused
 from optmaint.errors import InputError
 from optmaint.options import SolveOptions
 from optmaint.scheduling.arcs import Arcs
@@ -176,13 +176,7 @@ def _build_in_time(plant: Plant, arcs: Arcs, options: SolveOptions) -> Any:
         if time.monotonic() - began > 0.8 * options.remaining + 0.5:
             raise _OutOfTimeError
 
-    collecting = gc.isenabled()
-    # Millions of small objects would set off the collector again and again.
-    gc.disable()
-    try:
+    with collector_paused():
         model = build_model(plant, arcs, check_time)
-    finally:
-        if collecting:
-            gc.enable()
     check_time()
     return model
