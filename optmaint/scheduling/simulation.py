@@ -80,7 +80,7 @@ def _stretches(plant: Plant, plan: Array) -> Iterator[_Stretches]:
 
 
 class _Repairs:
-    """Failures under minimal repair. Rare ones are drawn as one Poisson stream, and then dealt to their cells."""
+    """Failures under minimal repair. Rare ones are drawn as one Poisson stream, and then dealt to replays and cells."""
 
     def __init__(self, means: Array) -> None:
         self._busy, self._quiet = np.nonzero(means > 1), np.nonzero((means > 0) & (means <= 1))
@@ -90,8 +90,9 @@ class _Repairs:
     def failures(self, rng: np.random.Generator, replays: int) -> Iterator[Failures]:
         counts = rng.poisson(self._busy_means, (replays, self._busy_means.size))
         yield np.arange(replays)[:, None], self._busy[0], self._busy[1], counts.astype(float)
-        replay = np.repeat(np.arange(replays), rng.poisson(self._ladder[-1], replays))
-        cell = np.searchsorted(self._ladder[1:-1], rng.random(replay.size) * self._ladder[-1], side="right")
+        replay = rng.integers(replays, size=rng.poisson(replays * self._ladder[-1]))
+        # In order, the searches stay within the processor's cache however long the ladder is.
+        cell = np.searchsorted(self._ladder[1:-1], np.sort(rng.random(replay.size)) * self._ladder[-1], side="right")
         yield replay, self._quiet[0][cell], self._quiet[1][cell], 1.0
 
 
