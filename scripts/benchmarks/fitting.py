@@ -11,7 +11,7 @@ import lifelines
 import numpy as np
 import surpyval
 from relife.lifetime_models import Weibull
-from timing import print_table, timed
+from timing import print_table, timed, verdict
 
 import optmaint as om
 
@@ -67,10 +67,6 @@ def rows():
     growth = (long_seconds / MANY_ROWS) / (seconds / ROWS)
     figures = f"{long_seconds:.4f} s", "", f"{growth:.2f} times the time per row"
     yield f"Weibull fit, {MANY_ROWS:,} rows", *figures, f"linear: at most {MOST_GROWTH}", verdict(growth <= MOST_GROWTH)
-
-
-def verdict(met):
-    return "met" if met else "missed"
 
 
 if __name__ == "__main__":

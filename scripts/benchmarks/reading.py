@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
-from timing import print_table, timed
+from timing import print_table, timed, verdict
 
 import optmaint as om
 from optmaint.limits import MAX_FILE_BYTES, MAX_ROWS
@@ -136,10 +136,6 @@ def refusals(folder):
         met = float(seconds) < 2 and float(megabytes) < 500
         yield f"refuse {job}", f"{float(seconds):.2f} s, {float(megabytes):.0f} MB", "2 s, 500 MB", verdict(met)
         path.unlink()
-
-
-def verdict(met):
-    return "met" if met else "missed"
 
 
 def rows(folder):

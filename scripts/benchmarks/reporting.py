@@ -6,14 +6,14 @@ import time
 from pathlib import Path
 
 from reading import LINEAR, register, save_csv
-from timing import print_table
+from timing import print_table, verdict
 
 import optmaint as om
 from optmaint.report.plan import calendar, page, sheets
 from optmaint.report.plan.dossier import Dossier
 
 SIZES = (1_000, 10_000)
-REPLAYS = 1_000
+REPLAYS, REPEATS = 1_000, 3
 
 
 def instance(folder, count):
@@ -36,6 +36,7 @@ def instance(folder, count):
 
 
 def stage_times(folder, count):
+    gc.unfreeze()
     keys, seconds = instance(folder, count), {}
 
     def stage(name, job):
@@ -65,7 +66,9 @@ def main():
     gc.set_threshold(50_000)
     with tempfile.TemporaryDirectory() as folder:
         # The first run pays for imports and compiling.
-        _, small, large = (stage_times(Path(folder), count) for count in (100, *SIZES))
+        stage_times(Path(folder), 100)
+        rounds = [[stage_times(Path(folder), count) for count in SIZES] for _ in range(REPEATS)]
+    small, large = ({job: min(run[job] for run in runs) for job in runs[0]} for runs in zip(*rounds, strict=True))
     ratios = {job: large[job] / small[job] for job in small}
     print_table(
         ["job", *(f"{count:,} components, CPU s" for count in SIZES), "ratio", "target", ""],
@@ -76,7 +79,7 @@ def main():
                 f"{large[job]:.2f}",
                 f"{ratio:.1f}",
                 f"under {LINEAR}",
-                "met" if ratio < LINEAR else "missed",
+                verdict(ratio < LINEAR),
             ]
             for job, ratio in ratios.items()
         ),

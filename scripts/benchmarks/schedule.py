@@ -1,10 +1,11 @@
-"""The table of docs/benchmarks.md: `decomposition` beside `milp` on three solvers, in one run of about 50 minutes.
+"""The table of docs/benchmarks.md: `decomposition` beside `milp` on three solvers, in one run of about 35 minutes.
 
 Further instances may be named as arguments. With --quick, every time limit is a tenth, to try the script.
 """
 
 import argparse
 import json
+import math
 from pathlib import Path
 
 from timing import print_table
@@ -43,8 +44,9 @@ def gap(best, bound):
 
 
 def own_plan(row):
-    """A solver's plan, as against the baseline that stands in where it found none."""
-    return any(moment.best is not None for moment in row.trace[:-1]) or row.status == "optimal"
+    """A solver's plan, as against the baseline that stands in where it found none better."""
+    found = [moment.best for moment in row.trace[:-1] if moment.best is not None]
+    return row.status == "optimal" or min(found, default=math.inf) <= row.objective * (1 + 1e-6)
 
 
 def milp_cells(ours, rivals):
@@ -54,7 +56,7 @@ def milp_cells(ours, rivals):
     best = min((row for row in rivals if row.sound), key=lambda row: row.objective)
     matched = ours.time_to_reach(best.objective)
     return [
-        gap(highs.objective, highs.bound) if own_plan(highs) else "no plan",
+        gap(highs.objective, highs.bound) if own_plan(highs) else "no useful plan",
         f"{highs.seconds:.1f}",
         f"{percent(best.objective, ours.objective)} ({best.solver if own_plan(best) else 'a baseline'})",
         "never" if matched is None else f"{matched:.2f}",

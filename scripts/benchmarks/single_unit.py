@@ -15,17 +15,13 @@ from relife.lifetime_models import Weibull as RelifeWeibull
 from relife.policies import AgeReplacementPolicy
 from repyability import NonRepairable
 from scipy import optimize, special
-from timing import print_table, timed
+from timing import print_table, timed, verdict
 
 import optmaint as om
 
 FLEET, SAMPLE = 10_000, 50
 EXAMPLE = Path(__file__).parents[2] / "instances" / "age-replacement.toml"
 HEAVY_MODULES = ("pyomo", "numba", "matplotlib")
-
-
-def verdict(met):
-    return "met" if met else "missed"
 
 
 def exact_age(shape, scale, failure_cost):

@@ -18,3 +18,7 @@ def print_table(headers, rows):
     print("| " + " | ".join(headers) + " |\n" + "| --- " * len(headers) + "|", flush=True)
     for row in rows:
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def verdict(met):
+    return "met" if met else "missed"
