@@ -122,7 +122,8 @@ def _proof(bill: Bill, found: Found, options: SolveOptions) -> dict[str, Any]:
             raise SolveError(f"the bound {bound:.10g} is above a checked plan of {value:.10g}: please report this")
         warn("the model's objective is not the schedule's, so no bound on objective_value is given")
         return {"status": "feasible" if found.reason else "optimal", "bound": None, "gap": None} | stopped
-    if not math.isfinite(bound):
+    # Before its first relaxation, a solver may hold a bound far below zero, which says nothing.
+    if not math.isfinite(bound) or (found.reason and bound < 0 < value):
         return {"status": "feasible", "bound": None, "gap": None} | stopped
     bound = min(bound, value)
     gap = relative_gap(value, bound)

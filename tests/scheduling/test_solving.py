@@ -162,6 +162,12 @@ def test_a_bound_above_a_checked_plan_is_an_error(monkeypatch):
         small().solve(method="milp")
 
 
+def test_a_bound_that_says_nothing_is_left_out(monkeypatch):
+    monkeypatch.setattr(milp, "solve_milp", lambda *_: Found(None, -1e10, "time limit"))
+    result = small().solve(method="milp")
+    assert (result.status, result.bound, result.gap) == ("feasible", None, None)
+
+
 def test_the_default_method_goes_by_size():
     assert small().solve().method == "milp"
     assert small(horizon=solving._SMALL_ENOUGH_FOR_MILP).solve().method == "decomposition"
