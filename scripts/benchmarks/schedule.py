@@ -12,7 +12,7 @@ from timing import print_table
 
 import optmaint as om
 from optmaint.bench.generators import generate
-from optmaint.bench.study import run_study
+from optmaint.bench.study import run_study, write_outputs
 
 BENCHMARKS = Path(__file__).parents[2] / "instances" / "benchmarks"
 FRESH_SEED = 101
@@ -97,6 +97,8 @@ def main():
     rivals = study(public, "milp", solvers=["highs"], **milp)
     larger = {name: plant for name, plant in public.items() if len(plant.components) >= 50}
     rivals += study(larger, "milp", solvers=["scip", "cbc"], **milp)
+    if arguments.out:
+        write_outputs(ours + rivals, arguments.out)
     rows = [
         cells(
             row, [rival for rival in rivals if rival.instance == row.instance], known.get(row.instance, {}), minute / 3
