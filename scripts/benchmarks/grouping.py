@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
-from timing import print_table, timed
+from timing import print_table, timed, verdict
 
 import optmaint as om
 from optmaint.options import DEFAULT_TIME_LIMIT
@@ -46,7 +46,7 @@ def opportunistic_rows():
             f"{few_seconds:.2f} s at {few:,} states",
             f"{ratio:.2f} per state",
             "under 1 GB, and at most 2 per state",
-            "met" if peak < 1000 and ratio <= 2 else "missed",
+            verdict(peak < 1000 and ratio <= 2),
         )
 
 
@@ -79,7 +79,7 @@ def periodic_rows():
         "basic sequence",
         f"{result.saving:.1%} cheaper",
         f"proven optimal within {DEFAULT_TIME_LIMIT:.0f} s",
-        "met" if result.status == "optimal" and result.gap == 0 and seconds < DEFAULT_TIME_LIMIT else "missed",
+        verdict(result.status == "optimal" and result.gap == 0 and seconds < DEFAULT_TIME_LIMIT),
     )
     small = periodic_plant(50, 10)
     seconds, fast = timed(small.solve)

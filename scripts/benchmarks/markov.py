@@ -8,7 +8,7 @@ import mdpsolver
 import numpy as np
 from quantecon.markov import DiscreteDP
 from scipy import sparse
-from timing import print_table, timed
+from timing import print_table, timed, verdict
 
 import optmaint as om
 
@@ -51,8 +51,8 @@ def ours(rewards, matrix, **keys):
 
 def row(job, our_seconds, peer, peer_seconds, target):
     ratio = peer_seconds / our_seconds
-    verdict = "met" if ratio > target else "missed"
-    return job, f"{our_seconds:.3f} s", f"{peer}: {peer_seconds:.3f} s", f"{ratio:.1f}", f"over {target}", verdict
+    figures = f"{our_seconds:.3f} s", f"{peer}: {peer_seconds:.3f} s", f"{ratio:.1f}"
+    return job, *figures, f"over {target}", verdict(ratio > target)
 
 
 def discounted(name, rewards, matrix):

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import time
 
-from timing import print_table, timed
+from timing import print_table, timed, verdict
 
 import optmaint as om
 
@@ -44,8 +44,8 @@ def compare(points, target=None):
         sys.exit(f"on {points} points the dynamic program gives {result.expected_cost}, and the program {cost}")
     program = f"{seconds:.2f} s, same optimum" if cost else f"unsolved at the limit of {TIME_LIMIT} s"
     ratio = min(seconds, TIME_LIMIT) / ours
-    verdict = ("-", "-") if target is None else (f"{target}x", "met" if ratio >= target else "missed")
-    return f"{points:,} grid points, {PMS} PMs", f"{ours:.3f} s", program, f"{ratio:,.0f}x", *verdict
+    judged = ("-", "-") if target is None else (f"{target}x", verdict(ratio >= target))
+    return f"{points:,} grid points, {PMS} PMs", f"{ours:.3f} s", program, f"{ratio:,.0f}x", *judged
 
 
 if __name__ == "__main__":

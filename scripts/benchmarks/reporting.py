@@ -36,6 +36,7 @@ def instance(folder, count):
 
 
 def stage_times(folder, count):
+    # Or what the last run froze would never be freed.
     gc.unfreeze()
     keys, seconds = instance(folder, count), {}
 
